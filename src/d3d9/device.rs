@@ -1,0 +1,106 @@
+//! CreateQuery.
+
+use super::types::{BINARY_OCCLUSION, TYPES, Type};
+use super::{D3DERR_INVALIDCALL, D3DERR_NOTAVAILABLE, HResult, Query, S_OK};
+use super::{D3DQUERYTYPE_OCCLUSION, D3DQUERYTYPE_RESOURCEMANAGER, D3DQUERYTYPE_VERTEXSTATS};
+use crate::{Engine, Error};
+
+/// Whom to follow where Direct3D 9's documentation and Windows disagree.
+///
+/// | Case | `Documented` | `Windows` |
+/// |---|---|---|
+/// | `get_data` while building | `D3DERR_INVALIDCALL` | `S_FALSE` |
+/// | Begin on a type that takes only an end | `D3DERR_INVALIDCALL` | `D3D_OK`, ignored |
+/// | Asking about an unsupported type | `D3DERR_INVALIDCALL` | `D3DERR_NOTAVAILABLE` |
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Behavior {
+    /// Microsoft's documentation.
+    #[default]
+    Documented,
+    /// What Windows is reported to do, which old games rely on.
+    Windows,
+}
+
+/// Creates Direct3D 9 queries. See the [module](super) for examples.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Device {
+    engine: Engine,
+    behavior: Behavior,
+    debug_runtime: bool,
+    binary_occlusion: bool,
+}
+
+impl Device {
+    /// A device with the documented behaviour, the retail runtime, and exact counts.
+    pub fn new(engine: &Engine) -> Self {
+        Self {
+            engine: engine.clone(),
+            behavior: Behavior::default(),
+            debug_runtime: false,
+            binary_occlusion: false,
+        }
+    }
+
+    /// Chooses between the documentation and Windows.
+    pub fn behavior(self, behavior: Behavior) -> Self {
+        Self { behavior, ..self }
+    }
+
+    /// Offers RESOURCEMANAGER and VERTEXSTATS, as only the debug runtime does.
+    pub fn debug_runtime(self, debug_runtime: bool) -> Self {
+        Self { debug_runtime, ..self }
+    }
+
+    /// Makes OCCLUSION answer 0 or 1, for ports that only compare it with zero. Plain pipelines
+    /// then work everywhere, and nothing is counted in shaders.
+    pub fn binary_occlusion(self, binary_occlusion: bool) -> Self {
+        Self { binary_occlusion, ..self }
+    }
+
+    /// Creates a query of a `D3DQUERYTYPE_` type.
+    ///
+    /// # Errors
+    ///
+    /// [`D3DERR_NOTAVAILABLE`] for a type that is unknown or unsupported, which
+    /// [`why_unavailable`](Device::why_unavailable) explains.
+    #[doc(alias = "CreateQuery")]
+    pub fn create_query(&self, query_type: u32) -> Result<Query, HResult> {
+        let create =
+            |ty: &'static Type| Ok(Query::new((ty.create)(&self.engine)?, ty, self.behavior));
+        self.find(query_type).and_then(create).map_err(|error| HResult::from(&error))
+    }
+
+    /// CreateQuery with no out pointer: [`S_OK`] if the type is supported. The error depends on the
+    /// [`Behavior`].
+    pub fn check_query(&self, query_type: u32) -> HResult {
+        match (self.why_unavailable(query_type), self.behavior) {
+            (None, _) => S_OK,
+            (Some(_), Behavior::Documented) => D3DERR_INVALIDCALL,
+            (Some(_), Behavior::Windows) => D3DERR_NOTAVAILABLE,
+        }
+    }
+
+    /// Why a type is not supported, or `None` if it is.
+    pub fn why_unavailable(&self, query_type: u32) -> Option<Error> {
+        self.find(query_type).and_then(|ty| (ty.supports)(&self.engine)).err()
+    }
+
+    fn find(&self, value: u32) -> crate::Result<&'static Type> {
+        const WHAT: &str = "this query type";
+        match value {
+            D3DQUERYTYPE_OCCLUSION if self.binary_occlusion => Ok(&BINARY_OCCLUSION),
+            D3DQUERYTYPE_RESOURCEMANAGER | D3DQUERYTYPE_VERTEXSTATS if !self.debug_runtime => {
+                Err(Error::unsupported(
+                    WHAT,
+                    "only the debug runtime has it; see `Device::debug_runtime`",
+                ))
+            }
+            _ => TYPES
+                .iter()
+                .find(|ty| ty.value == value)
+                .ok_or(Error::unsupported(WHAT, "Direct3D 9 has no such type")),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! What a device can measure.
+
+use wgpu::Features;
+
+use crate::gpu::Gpu;
+use crate::ledger::Channel;
+use crate::{Counting, Error, Options, Result};
+
+/// The features of `adapter` that the engine can use. None is required.
+///
+/// ```
+/// # async fn open(adapter: wgpu::Adapter) -> Result<(), wgpu::RequestDeviceError> {
+/// let (device, queue) = adapter
+///     .request_device(&wgpu::DeviceDescriptor {
+///         required_features: wgpu_query::features(&adapter),
+///         ..Default::default()
+///     })
+///     .await?;
+/// # assert!(device.features().contains(wgpu_query::features(&adapter)));
+/// # Ok(()) }
+/// # pollster::block_on(open(wgpu_query::testing::adapters()?.remove(0)))?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn features(adapter: &wgpu::Adapter) -> Features {
+    let useful = Features::TIMESTAMP_QUERY
+        | Features::TIMESTAMP_QUERY_INSIDE_ENCODERS
+        | Features::TIMESTAMP_QUERY_INSIDE_PASSES
+        | Features::PIPELINE_STATISTICS_QUERY
+        | Features::SHADER_EARLY_DEPTH_TEST
+        | Features::INDIRECT_FIRST_INSTANCE;
+    adapter.features() & useful
+}
+
+/// Where a device can write a timestamp.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum TimestampSupport {
+    /// Nowhere: timestamp queries are refused.
+    Unsupported,
+    /// Only outside passes or at their ends. A timestamp inside a pass splits it.
+    BetweenPasses,
+    /// Anywhere.
+    InsidePasses,
+}
+
+/// What an [`Engine`](crate::Engine) found out about its device. To ask about one type of query,
+/// use [`Engine::supports`](crate::Engine::supports).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Capabilities {
+    /// How samples are counted: [`Counting::Hardware`] or [`Counting::Shader`]. `None` if the way
+    /// that was asked for is impossible here, so that counting queries are refused.
+    pub counting: Option<Counting>,
+    /// Whether wgpu's occlusion queries gave exact counts for known scenes.
+    pub query_set_counts: bool,
+    /// Where timestamps can be written.
+    pub timestamps: TimestampSupport,
+    /// Whether timestamps are resolved only after their submission has finished.
+    pub defers_timestamps: bool,
+    /// Whether there are pipeline statistics.
+    pub pipeline_statistics: bool,
+}
+
+impl Capabilities {
+    pub(super) fn detect(gpu: &Gpu, options: &Options) -> Result<Self> {
+        let query_set_counts = gpu.query_set_counts()?;
+        let hardware = query_set_counts.then_some(Counting::Hardware);
+        let shader = gpu.has_compute().then_some(Counting::Shader);
+        Ok(Self {
+            counting: match options.counting {
+                Counting::Auto => hardware.or(shader),
+                Counting::Hardware => hardware,
+                Counting::Shader => shader,
+            },
+            query_set_counts,
+            timestamps: if !gpu.has(Features::TIMESTAMP_QUERY) {
+                TimestampSupport::Unsupported
+            } else if gpu.has(Features::TIMESTAMP_QUERY_INSIDE_PASSES) {
+                TimestampSupport::InsidePasses
+            } else {
+                TimestampSupport::BetweenPasses
+            },
+            defers_timestamps: options
+                .defer_timestamps
+                .unwrap_or(gpu.backend == wgpu::Backend::Metal),
+            pipeline_statistics: gpu.has(Features::PIPELINE_STATISTICS_QUERY),
+        })
+    }
+
+    /// The channel that gives exact sample counts.
+    pub(crate) fn samples(&self, what: &'static str) -> Result<Channel> {
+        match self.counting {
+            Some(Counting::Shader) => Ok(Channel::Counter),
+            Some(_) => Ok(Channel::Occlusion),
+            None => Err(Error::unsupported(
+                what,
+                "samples cannot be counted in the way chosen (hardware counting needs an exact \
+                 QuerySet, shader counting needs compute shaders); use `Counting::Auto` or a \
+                 binary query",
+            )),
+        }
+    }
+
+    pub(crate) fn ticks(&self, what: &'static str) -> Result<Channel> {
+        match self.timestamps {
+            TimestampSupport::Unsupported => {
+                Err(Error::unsupported(what, "the device lacks TIMESTAMP_QUERY"))
+            }
+            _ => Ok(Channel::Ticks),
+        }
+    }
+
+    pub(crate) fn statistics(&self, what: &'static str) -> Result<Channel> {
+        let missing = Error::unsupported(what, "the device lacks PIPELINE_STATISTICS_QUERY");
+        self.pipeline_statistics.then_some(Channel::Statistics).ok_or(missing)
+    }
+}

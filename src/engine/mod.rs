@@ -1,0 +1,175 @@
+//! The engine: one ledger, one device, and the traffic between them.
+
+mod capabilities;
+mod delivery;
+mod flight;
+mod inbox;
+mod store;
+mod usage;
+mod waiting;
+
+pub use capabilities::{Capabilities, TimestampSupport, features};
+pub(crate) use flight::{Flight, Payload, Readback};
+pub(crate) use inbox::Subject;
+pub use store::{HeapQueryType, HeapType};
+pub(crate) use store::{HeapStore, Slot};
+pub(crate) use usage::Activity;
+pub use usage::Usage;
+
+use std::any::Any;
+use std::fmt;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
+
+use crate::count::Shaders;
+use crate::gpu::Gpu;
+use crate::ledger::Ledger;
+use crate::util::lock;
+use crate::{Options, Result};
+
+/// Makes queries and recordings on the application's device.
+///
+/// An engine is cheap to clone and can be shared between threads. It never sets the device's lost
+/// callback or error handler. Its GPU objects are freed when it and everything made from it are
+/// dropped.
+///
+/// ```
+/// # let gpu = wgpu_query::testing::Harness::new()?;
+/// # let (device, queue) = (gpu.device(), gpu.queue());
+/// use std::time::Duration;
+/// use wgpu_query::{Engine, Event, Record};
+///
+/// let engine = Engine::new(device, queue)?;
+/// let fence = engine.create::<Event>()?;
+///
+/// let mut encoder = device.create_command_encoder(&Default::default());
+/// let mut frame = engine.record(&mut encoder)?;
+/// frame.end(&fence)?;
+/// frame.finish()?;
+/// assert!(fence.poll()?.is_pending());
+///
+/// queue.submit([encoder.finish()]);
+/// fence.wait(Duration::from_secs(10))?;
+/// # Ok::<(), wgpu_query::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Engine {
+    pub(crate) core: Arc<Core>,
+}
+
+/// What an engine shares with its queries and recordings.
+#[derive(Debug)]
+pub(crate) struct Core {
+    pub(crate) gpu: Gpu,
+    pub(crate) options: Options,
+    pub(crate) capabilities: Capabilities,
+    pub(crate) shaders: Shaders,
+    pub(crate) activity: Activity,
+    /// Set once a query exists that needs contexts to keep per-frame statistics.
+    pub(crate) wants_frame_statistics: AtomicBool,
+    /// Set once a query exists that needs contexts to note which resources are bound.
+    pub(crate) wants_resource_use: AtomicBool,
+    pub(crate) heaps: Mutex<Vec<Weak<HeapStore>>>,
+    /// The emptied command lists of finished recordings, kept for their capacity.
+    pub(crate) spare_scripts: Mutex<Vec<Box<dyn Any + Send + Sync>>>,
+    /// Never held across a call into wgpu, which may run callbacks or wait for GL's lock.
+    ledger: Mutex<Ledger<Flight>>,
+    inbox: Arc<inbox::Inbox>,
+    desk: Mutex<delivery::Desk>,
+    waiters: waiting::Waiters,
+}
+
+impl Engine {
+    /// Creates an engine with the default [`Options`].
+    ///
+    /// This submits two tiny passes and waits for them, to find out whether the device's occlusion
+    /// queries count. Request [`features`] from the adapter to get every query type that it has.
+    pub fn new(device: &wgpu::Device, queue: &wgpu::Queue) -> Result<Self> {
+        Self::with_options(device, queue, Options::new())
+    }
+
+    /// Like [`Engine::new`], with other options.
+    pub fn with_options(
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        options: Options,
+    ) -> Result<Self> {
+        let gpu = Gpu::new(device, queue)?;
+        let core = Core {
+            capabilities: Capabilities::detect(&gpu, &options)?,
+            ledger: Mutex::new(Ledger::new(&options, queue.get_timestamp_period())),
+            gpu,
+            options,
+            shaders: Shaders::default(),
+            activity: Activity::default(),
+            wants_frame_statistics: AtomicBool::new(false),
+            wants_resource_use: AtomicBool::new(false),
+            heaps: Mutex::default(),
+            spare_scripts: Mutex::default(),
+            inbox: Arc::default(),
+            desk: Mutex::default(),
+            waiters: waiting::Waiters::default(),
+        };
+        Ok(Self { core: Arc::new(core) })
+    }
+
+    /// The device that the engine was made on.
+    pub fn device(&self) -> &wgpu::Device {
+        &self.core.gpu.device
+    }
+
+    /// That device's queue.
+    pub fn queue(&self) -> &wgpu::Queue {
+        &self.core.gpu.queue
+    }
+
+    /// What this device can measure, and how.
+    pub fn capabilities(&self) -> &Capabilities {
+        &self.core.capabilities
+    }
+
+    /// Tells the engine that the device is lost. Every query and waiter gets
+    /// [`Error::DeviceLost`](crate::Error::DeviceLost) from now on.
+    ///
+    /// The engine finds out by itself when it next records, flushes or waits. Call this from the
+    /// device's lost callback so that queries which are already answered learn of it at once.
+    pub fn notify_lost(&self) {
+        // A lost callback may run inside one of our own calls, so this takes none of our locks.
+        self.core.gpu.mark_lost();
+    }
+
+    /// Asks the device whether it is lost.
+    pub fn is_lost(&self) -> bool {
+        self.core.check_device().is_err()
+    }
+}
+
+impl fmt::Debug for Engine {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut engine = formatter.debug_struct("Engine");
+        engine.field("capabilities", self.capabilities()).finish_non_exhaustive()
+    }
+}
+
+impl Core {
+    /// The ledger, told of a loss if there has been one.
+    #[inline]
+    pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger<Flight>> {
+        if self.gpu.is_lost() {
+            self.lose();
+        }
+        lock(&self.ledger)
+    }
+
+    #[cold]
+    fn lose(&self) {
+        let flights = lock(&self.ledger).lose();
+        drop(flights);
+    }
+
+    /// Asks the device whether it is lost.
+    pub(crate) fn check_device(&self) -> Result<()> {
+        self.gpu.probe_loss();
+        self.ledger().check_alive()
+    }
+}

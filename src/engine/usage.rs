@@ -1,0 +1,75 @@
+//! What the engine holds and has done.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::Engine;
+use crate::ledger::Channel;
+
+#[derive(Debug, Default)]
+pub(crate) struct Tally(AtomicU64);
+
+impl Tally {
+    /// Returns the total before.
+    #[inline]
+    pub(crate) fn add(&self, amount: u64) -> u64 {
+        self.0.fetch_add(amount, Ordering::Relaxed)
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Activity {
+    pub(crate) render_passes: Tally,
+    pub(crate) dispatches: Tally,
+    pub(crate) submissions: Tally,
+    pub(crate) maps: Tally,
+    pub(crate) pending_polls: Tally,
+}
+
+/// A snapshot from [`Engine::usage`], for finding leaks and split passes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Usage {
+    /// Queries that exist, including those of heaps and profilers.
+    pub queries: usize,
+    /// Recordings that are open, or that the GPU has not finished.
+    pub recordings_in_flight: usize,
+    /// wgpu query sets and pages of counters in the pools.
+    pub query_sets: usize,
+    /// How many of those hold timestamps.
+    pub timestamp_sets: usize,
+    /// Readback and scratch buffers in the pool.
+    pub buffers: usize,
+    /// The total size of those buffers.
+    pub buffer_bytes: u64,
+    /// wgpu render passes recorded so far. A pass that is split counts once for each piece.
+    pub render_passes: u64,
+    /// Dispatches of the engine's own compute shaders so far.
+    pub dispatches: u64,
+    /// Submissions made by contexts and for deferred timestamps so far.
+    pub submissions: u64,
+    /// Buffer maps asked for to read answers so far.
+    pub maps: u64,
+}
+
+impl Engine {
+    /// What the engine holds now, and how much GPU work it has recorded.
+    pub fn usage(&self) -> Usage {
+        let core = &self.core;
+        core.drain();
+        let (buffers, buffer_bytes) = core.gpu.pooled_buffers();
+        let query_sets = Channel::ALL.map(|channel| core.gpu.page_count(channel));
+        let ledger = core.ledger();
+        Usage {
+            queries: ledger.queries(),
+            recordings_in_flight: ledger.batches_in_flight(),
+            query_sets: query_sets.iter().sum(),
+            timestamp_sets: query_sets[Channel::Ticks as usize],
+            buffers,
+            buffer_bytes,
+            render_passes: core.activity.render_passes.add(0),
+            dispatches: core.activity.dispatches.add(0),
+            submissions: core.activity.submissions.add(0),
+            maps: core.activity.maps.add(0),
+        }
+    }
+}

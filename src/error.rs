@@ -1,0 +1,304 @@
+//! Everything that can go wrong, as values.
+
+use std::time::Duration;
+
+/// A result whose error is this crate's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call was refused, or why a query has no answer.
+///
+/// Only [`Error::DeviceLost`] is final. After any other, the engine and the query can be used again.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The device cannot measure or do this.
+    #[doc(alias = "D3DERR_NOTAVAILABLE")]
+    #[error("{what} is not supported: {reason}")]
+    #[non_exhaustive]
+    Unsupported {
+        /// What was asked for.
+        what: &'static str,
+        /// What the device lacks.
+        reason: &'static str,
+    },
+    /// An object was used with an engine other than the one that made it.
+    #[error("this object belongs to another engine")]
+    WrongEngine,
+    /// The query was read before it was ever ended.
+    #[error("the query has no answer because it was never issued; call `end` first")]
+    NeverIssued,
+    /// The query was read between its begin and its end.
+    #[error("the query is still building; call `end` before reading it")]
+    StillBuilding,
+    /// The answer did not arrive in time. It may still arrive.
+    #[error("no answer after {0:?}; was the recording finished and its encoder submitted?")]
+    Timeout(Duration),
+    /// A query was used by recordings that overlapped in time.
+    #[error(
+        "the query is shared by recordings whose order on the GPU is unknown; finish one \
+         recording before starting the next, or keep the query within one"
+    )]
+    UnknownOrder,
+    /// The pass would have to be ended and reopened, and cannot be.
+    #[error("the pass must be split here and cannot be: {0}")]
+    CannotSplit(#[from] Unsplittable),
+    /// Work inside the bracket ran but could not be measured.
+    #[error("work inside the query could not be counted: {0}")]
+    Uncountable(#[from] Uncountable),
+    /// The recording that held the query was dropped or leaked.
+    #[error("the recording was dropped without `finish`, so its queries were never read back")]
+    NotFinished,
+    /// The encoder or command buffer that held the query was dropped.
+    #[error("the command buffer that held the query was dropped without being submitted")]
+    NotSubmitted,
+    /// wgpu did not run the command buffer that held the query.
+    #[error("wgpu rejected the command buffer that held the query; see the device's error handler")]
+    Rejected,
+    /// The answers could not be mapped, on a device that is otherwise alive.
+    #[error("wgpu could not map the buffer that held the answer")]
+    MapFailed,
+    /// The device is lost. Make a new device, engine and queries.
+    #[doc(alias = "D3DERR_DEVICELOST")]
+    #[error("the device is lost")]
+    DeviceLost,
+    /// The device could not provide a buffer, texture or query set.
+    #[doc(alias = "E_OUTOFMEMORY")]
+    #[error("the device is out of memory")]
+    OutOfMemory,
+    /// A cap on unfinished work was reached. See [`Options`](crate::Options).
+    #[error("{limit} {what} are in flight, which is the limit; submit what is recorded")]
+    #[non_exhaustive]
+    TooMuchInFlight {
+        /// What there is too much of.
+        what: &'static str,
+        /// The cap.
+        limit: usize,
+    },
+    /// The query type measures a [`Context`](crate::Context) and was issued on something else.
+    #[error("{0} queries measure an immediate context; issue them on a `Context`")]
+    NeedsContext(&'static str),
+    /// Calls were made in an order, or with a value, that has no meaning.
+    #[error("invalid call: {0}")]
+    InvalidCall(&'static str),
+    /// A command has no predicated form, and was not run.
+    #[error("{0} cannot be predicated; call `clear_predication` first")]
+    Unpredicable(&'static str),
+    /// WGSL did not compile. Holds the compiler's message.
+    #[error("the shader does not compile:\n{0}")]
+    Shader(String),
+    /// wgpu refused a descriptor or command that was passed on to it. Holds its message.
+    #[error("{0}")]
+    Validation(String),
+    /// The test helpers found no adapter.
+    #[error(
+        "no GPU adapter was found; enable a back end of wgpu, check WGPU_BACKEND and \
+         WGPU_ADAPTER_NAME, or install a driver (on Debian: mesa-vulkan-drivers, or libegl1 and \
+         libgl1-mesa-dri)"
+    )]
+    NoAdapter,
+    /// A buffer or a range of it does not suit the call.
+    #[error(transparent)]
+    Buffer(#[from] BufferError),
+    /// A query heap was misused.
+    #[error(transparent)]
+    Heap(#[from] HeapError),
+}
+
+impl Error {
+    pub(crate) const fn unsupported(what: &'static str, reason: &'static str) -> Self {
+        Self::Unsupported { what, reason }
+    }
+}
+
+/// Why a pass cannot be ended and reopened.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Unsplittable {
+    /// The wgpu pass was handed out, so its state cannot be restored.
+    #[error("`raw` handed it out, so its state is unknown; do this before `raw` or in a new pass")]
+    RawPass,
+    /// An attachment cannot be stored.
+    #[error("a transient attachment cannot be stored; drop TRANSIENT_ATTACHMENT or use a new pass")]
+    TransientAttachment,
+}
+
+/// Why work inside a bracket could not be measured. The work itself still ran.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Uncountable {
+    /// Counting needs shaders here, and the pipeline was made by wgpu directly.
+    #[error(
+        "this device counts in shaders and a plain wgpu pipeline was drawn; create it with \
+         `Engine::create_render_pipeline`, or use a `BinaryOcclusion` query"
+    )]
+    PlainPipeline,
+    /// Counting needs shaders here, and a bundle's pipelines cannot be exchanged.
+    #[error(
+        "this device counts in shaders and a render bundle was drawn; record its draws in the \
+         pass, or use a `BinaryOcclusion` query"
+    )]
+    RenderBundle,
+    /// Counting needs shaders here, and the wgpu pass was handed out.
+    #[error(
+        "this device counts in shaders and the raw pass was handed out; count before `raw` or in \
+         another pass, or use a `BinaryOcclusion` query"
+    )]
+    RawPass,
+    /// The wgpu encoder was handed out, so passes may have been recorded out of sight.
+    #[error("the raw encoder was handed out; `pause` around it to leave its work out of the query")]
+    RawEncoder,
+    /// The pipeline leaves no room for a counter. Holds the details.
+    #[error(
+        "the pipeline has no room for a counter ({0}); free a bind group or a colour attachment, \
+         or use a `BinaryOcclusion` query"
+    )]
+    NoRoom(String),
+    /// One sample was covered too often for the counting attachment.
+    #[error(
+        "a sample (on GL, the samples of a pixel together) was drawn 2048 times or more between \
+         two query calls; draw fewer layers, or use a `BinaryOcclusion` query"
+    )]
+    TooManyLayers,
+    /// The counting attachment must match the target, whose size wgpu does not tell.
+    #[error(
+        "every attachment has mip levels, so the target's size is unknown; add one that has a \
+         single level"
+    )]
+    UnknownTargetSize,
+    /// wgpu gives a query one slot, and a multiview pass needs one for each view.
+    #[error("the pass is multiview; measure in a pass with one view")]
+    Multiview,
+}
+
+/// Why a buffer does not suit a call.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum BufferError {
+    /// An offset or a size is not aligned.
+    #[error("{value} bytes is not a multiple of {alignment}")]
+    #[non_exhaustive]
+    Misaligned {
+        /// The offset or size.
+        value: u64,
+        /// What it must be a multiple of.
+        alignment: u64,
+    },
+    /// A range ends after the buffer does.
+    #[error("{bytes} bytes at offset {offset} overrun a buffer of {buffer_size} bytes")]
+    #[non_exhaustive]
+    Overrun {
+        /// Where the range starts.
+        offset: u64,
+        /// How long it is.
+        bytes: u64,
+        /// How long the buffer is.
+        buffer_size: u64,
+    },
+    /// The buffer was created without a usage that the call needs.
+    #[error("the buffer has {actual:?} and needs {needed:?}")]
+    #[non_exhaustive]
+    MissingUsage {
+        /// What the call needs.
+        needed: wgpu::BufferUsages,
+        /// What the buffer has.
+        actual: wgpu::BufferUsages,
+    },
+}
+
+/// How a [`QueryHeap`](crate::QueryHeap) was misused.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum HeapError {
+    /// The heap would be empty, or larger than the device can bind.
+    #[error("a heap of {count} queries cannot be made; this device allows 1 to {max}")]
+    #[non_exhaustive]
+    InvalidSize {
+        /// The size asked for.
+        count: u32,
+        /// The largest size of this type of heap.
+        max: u32,
+    },
+    /// An index or a range lies outside the heap.
+    #[error("{count} queries from index {start} do not fit in a heap of {heap_size}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// The first index.
+        start: u32,
+        /// How many queries.
+        count: u32,
+        /// How many the heap holds.
+        heap_size: u32,
+    },
+    /// The heap holds another type of query.
+    #[error("a heap of type {heap:?} does not hold {query:?} queries")]
+    #[non_exhaustive]
+    WrongType {
+        /// The heap's type.
+        heap: crate::HeapType,
+        /// The type asked for.
+        query: crate::HeapQueryType,
+    },
+    /// The query was begun as one type, and ended or resolved as another.
+    #[error("query {index} was recorded as {recorded:?} and cannot be used as {requested:?}")]
+    #[non_exhaustive]
+    TypeChanged {
+        /// The query's index.
+        index: u32,
+        /// The type that it was begun with.
+        recorded: crate::HeapQueryType,
+        /// The type asked for.
+        requested: crate::HeapQueryType,
+    },
+    /// An occlusion query was begun or ended in a compute pass.
+    #[error("a compute pass cannot record {0:?} queries")]
+    WrongPass(crate::HeapQueryType),
+    /// The query at this index was begun twice.
+    #[error("query {0} is already begun")]
+    AlreadyBegun(u32),
+    /// The query at this index was ended without a begin.
+    #[error("query {0} was ended without being begun")]
+    NotBegun(u32),
+    /// The timestamp at this index was begun.
+    #[error("query {0} is a timestamp, which takes only an end")]
+    BeginOnTimestamp(u32),
+    /// The query at this index was resolved before it was ever written.
+    #[error("query {0} cannot be resolved because it was never written")]
+    Unwritten(u32),
+    /// The query at this index was resolved between its begin and its end.
+    #[error("query {0} cannot be resolved because it is begun and not ended")]
+    Unfinished(u32),
+    /// The timestamp at this index was resolved before its submission finished, under
+    /// [`Options::defer_timestamps`](crate::Options::defer_timestamps).
+    #[error("timestamp {0} can be resolved only after its submission has finished on this device")]
+    TimestampPending(u32),
+    /// The query was written but has no value.
+    #[error("query {index} cannot be resolved: {cause}")]
+    #[non_exhaustive]
+    Failed {
+        /// The query's index.
+        index: u32,
+        /// Why it has no value.
+        cause: Box<Error>,
+    },
+}
+
+/// Checks that `buffer` has `usage` and holds `bytes` bytes at an aligned `offset`.
+pub(crate) fn check_buffer(
+    buffer: &wgpu::Buffer,
+    usage: wgpu::BufferUsages,
+    offset: u64,
+    bytes: u64,
+    alignment: u64,
+) -> Result<(), BufferError> {
+    let (actual, buffer_size) = (buffer.usage(), buffer.size());
+    if !actual.contains(usage) {
+        return Err(BufferError::MissingUsage { needed: usage, actual });
+    }
+    if let Some(value) = [offset, bytes].into_iter().find(|value| value % alignment != 0) {
+        return Err(BufferError::Misaligned { value, alignment });
+    }
+    match offset.checked_add(bytes) {
+        Some(end) if end <= buffer_size => Ok(()),
+        _ => Err(BufferError::Overrun { offset, bytes, buffer_size }),
+    }
+}

@@ -1,0 +1,136 @@
+//! Our compute shaders and their bindings. Each is built when it is first needed.
+
+use std::sync::OnceLock;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::{Gpu, once};
+use crate::Result;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kernel {
+    Gather,
+    Predicate,
+    SumLayers,
+    SumMultisampledLayers,
+    Nothing,
+}
+
+impl Kernel {
+    /// Jobs in a workgroup of the gather and predicate kernels.
+    pub(crate) const JOBS_PER_GROUP: u32 = 64;
+
+    fn source(self) -> (&'static str, &'static str) {
+        const SUM: &str = include_str!("../../shaders/sum_layers.wgsl");
+        match self {
+            Self::Gather => (include_str!("../../shaders/gather.wgsl"), "gather"),
+            Self::Predicate => (include_str!("../../shaders/predicate.wgsl"), "predicate"),
+            Self::SumLayers => (SUM, "sum_layers"),
+            Self::SumMultisampledLayers => (SUM, "sum_multisampled_layers"),
+            Self::Nothing => (include_str!("../../shaders/blank.wgsl"), "nothing"),
+        }
+    }
+}
+
+/// Mirrors `Job` in `gather.wgsl`.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct GatherJob {
+    pub(crate) base: u64,
+    pub(crate) first: u32,
+    pub(crate) stride: u32,
+    pub(crate) count: u32,
+    pub(crate) destination: u32,
+    pub(crate) binary_destination: u32,
+    pub(crate) accumulate: u32,
+}
+
+/// Mirrors `Job` in `predicate.wgsl`.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct PredicateJob {
+    pub(crate) first_word: u32,
+    pub(crate) words: u32,
+    pub(crate) skip_if_zero: u32,
+    pub(crate) arguments_at: u32,
+    pub(crate) count_at: u32,
+    pub(crate) given: u32,
+    pub(crate) arguments: [u32; 5],
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Kernels {
+    pipelines: [OnceLock<wgpu::ComputePipeline>; Kernel::Nothing as usize + 1],
+}
+
+impl Gpu {
+    pub(crate) fn kernel(&self, kernel: Kernel) -> Result<&wgpu::ComputePipeline> {
+        once(&self.kernels.pipelines[kernel as usize], || {
+            let (source, entry_point) = kernel.source();
+            let layout = match kernel {
+                Kernel::SumLayers => Some(self.summing_layout(false)?),
+                Kernel::SumMultisampledLayers => Some(self.summing_layout(true)?),
+                _ => None,
+            };
+            self.checked(|device| {
+                device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                    label: Some(entry_point),
+                    layout: layout.as_ref(),
+                    module: &device.create_shader_module(wgpu::ShaderModuleDescriptor {
+                        label: Some(entry_point),
+                        source: wgpu::ShaderSource::Wgsl(source.into()),
+                    }),
+                    entry_point: Some(entry_point),
+                    compilation_options: Default::default(),
+                    cache: None,
+                })
+            })
+        })
+    }
+
+    /// A bind group with `resources` at consecutive bindings.
+    pub(crate) fn bind<'a>(
+        &self,
+        layout: &wgpu::BindGroupLayout,
+        first_binding: u32,
+        resources: impl IntoIterator<Item = wgpu::BindingResource<'a>>,
+    ) -> Result<wgpu::BindGroup> {
+        let numbered = (first_binding..).zip(resources);
+        let entries: Vec<_> = numbered
+            .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
+            .collect();
+        self.checked(|device| {
+            device.create_bind_group(&wgpu::BindGroupDescriptor {
+                label: Some("wgpu-query"),
+                layout,
+                entries: &entries,
+            })
+        })
+    }
+
+    /// Writes a timestamp outside any pass, on any device that has timestamps.
+    pub(crate) fn write_timestamp(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        query_set: &wgpu::QuerySet,
+        slot: u32,
+    ) -> Result<()> {
+        if self.has(wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS) {
+            encoder.write_timestamp(query_set, slot);
+            return Ok(());
+        }
+        // Metal writes no timestamps for an empty pass.
+        let nothing = self.kernel(Kernel::Nothing)?;
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
+            label: Some("wgpu-query timestamp"),
+            timestamp_writes: Some(wgpu::ComputePassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: None,
+                end_of_pass_write_index: Some(slot),
+            }),
+        });
+        pass.set_pipeline(nothing);
+        pass.dispatch_workgroups(1, 1, 1);
+        Ok(())
+    }
+}

@@ -1,0 +1,113 @@
+//! Properties of the device that are measured once, when a query first needs them.
+
+use wgpu::BufferUsages as Usage;
+
+use super::probe::Rig;
+use super::{Gpu, once};
+use crate::Result;
+
+/// The best rates that small workloads reached, in units a nanosecond.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Peaks {
+    pub(crate) upload_bytes: Option<f64>,
+    pub(crate) vertices: Option<f64>,
+    pub(crate) triangles: Option<f64>,
+    pub(crate) samples: Option<f64>,
+}
+
+impl Gpu {
+    /// How many distinct vertices can be drawn twice over with each shaded only once. `None` if
+    /// that is more than we try.
+    pub(crate) fn vertex_cache_size(&self) -> Option<u32> {
+        self.vertex_cache.get().copied().flatten()
+    }
+
+    pub(crate) fn peaks(&self) -> Peaks {
+        self.peaks.get().copied().unwrap_or_default()
+    }
+
+    pub(crate) fn measure_vertex_cache(&self) -> Result<()> {
+        const LARGEST: u32 = 512;
+        once(&self.vertex_cache, || {
+            let mut indices = Vec::new();
+            let patterns: Vec<_> = (1..=LARGEST)
+                .map(|size| {
+                    let start = indices.len() as u32;
+                    indices.extend((0..size).chain(0..size));
+                    indices.resize(indices.len().next_multiple_of(3), size - 1);
+                    start..indices.len() as u32
+                })
+                .collect();
+            let indices = self.filled_buffer(
+                "wgpu-query probe",
+                bytemuck::cast_slice(&indices),
+                Usage::INDEX,
+            )?;
+            let ty = wgpu::QueryType::PipelineStatistics(
+                wgpu::PipelineStatisticsTypes::VERTEX_SHADER_INVOCATIONS,
+            );
+            let runs = self.run_queries(ty, LARGEST, |encoder, set| {
+                let rig = Rig::new(&self.device, [8, 8], 1, ["specks", "white"]);
+                let mut pass = rig.pass(encoder, None);
+                pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
+                for (slot, pattern) in (0..).zip(patterns) {
+                    pass.begin_pipeline_statistics_query(set, slot);
+                    pass.draw_indexed(pattern, 0, 0..1);
+                    pass.end_pipeline_statistics_query();
+                }
+                Ok(())
+            })?;
+            let first_miss = (1..).zip(runs).find(|&(size, runs)| runs > u64::from(size));
+            Ok(first_miss.map(|(size, _): (u32, _)| size - 1))
+        })
+        .map(drop)
+    }
+
+    pub(crate) fn measure_peaks(&self) -> Result<()> {
+        const SIDE: u32 = 512;
+        const LAYERS: u32 = 32;
+        const VERTICES: u32 = 300_000;
+        once(&self.peaks, || {
+            let bytes = (16 << 20).min(self.limits.max_buffer_size & !3);
+            let source =
+                self.filled_buffer("wgpu-query probe", &vec![1; bytes as usize], Usage::COPY_SRC)?;
+            let destination = self.create_buffer("wgpu-query probe", bytes, Usage::COPY_DST)?;
+            let draw = |amount, size, vertex, vertices: u32, instances: u32| {
+                let rig =
+                    self.checked(|device| Rig::new(device, [size; 2], 1, [vertex, "white"]))?;
+                self.best_rate(amount, |encoder| {
+                    rig.pass(encoder, None).draw(0..vertices, 0..instances)
+                })
+            };
+            Ok(Peaks {
+                upload_bytes: self.best_rate(bytes, |encoder| {
+                    encoder.copy_buffer_to_buffer(&source, 0, &destination, 0, bytes);
+                })?,
+                vertices: draw(VERTICES.into(), 8, "outside", VERTICES, 1)?,
+                triangles: draw((VERTICES / 3).into(), 8, "specks", VERTICES, 1)?,
+                samples: draw((SIDE * SIDE * LAYERS).into(), SIDE, "cover", 3, LAYERS)?,
+            })
+        })
+        .map(drop)
+    }
+
+    /// The best of a few tries, as the first pays for compiling and for cold memory.
+    fn best_rate(
+        &self,
+        amount: u64,
+        work: impl Fn(&mut wgpu::CommandEncoder),
+    ) -> Result<Option<f64>> {
+        const TRIES: u32 = 4;
+        let ticks = self.run_queries(wgpu::QueryType::Timestamp, TRIES + 1, |encoder, set| {
+            self.write_timestamp(encoder, set, 0)?;
+            (1..=TRIES).try_for_each(|slot| {
+                work(encoder);
+                self.write_timestamp(encoder, set, slot)
+            })
+        })?;
+        let durations = ticks.windows(2).filter(|pair| 0 < pair[0] && pair[0] < pair[1]);
+        let shortest = durations.map(|pair| pair[1] - pair[0]).min();
+        let period = f64::from(self.queue.get_timestamp_period());
+        Ok(shortest.map(|ticks| amount as f64 / (ticks as f64 * period)))
+    }
+}

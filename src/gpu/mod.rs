@@ -1,0 +1,242 @@
+//! The application's device, and the objects that we keep on it.
+
+mod buffers;
+mod counters;
+mod kernels;
+mod layers;
+mod measure;
+mod pages;
+mod probe;
+pub(crate) mod slots;
+
+pub(crate) use buffers::{Pooled, Purpose};
+pub(crate) use kernels::{GatherJob, Kernel, PredicateJob};
+pub(crate) use layers::{LAYERS_FORMAT, Layers};
+pub(crate) use measure::Peaks;
+pub(crate) use pages::{Page, SliceMap};
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::Duration;
+
+use crate::ledger::{Channel, PerChannel};
+use crate::util::lock;
+use crate::{Error, Result};
+
+/// The longest that we block in one poll. GL holds its only context lock for as long.
+pub(crate) const SHORT_WAIT: Duration = Duration::from_millis(1);
+/// Metal loses the device past 32 live timestamp sets, and the application needs some too.
+const METAL_TIMESTAMP_SETS: usize = 8;
+
+#[derive(Debug)]
+pub(crate) struct Gpu {
+    pub(crate) device: wgpu::Device,
+    pub(crate) queue: wgpu::Queue,
+    pub(crate) features: wgpu::Features,
+    pub(crate) limits: wgpu::Limits,
+    pub(crate) backend: wgpu::Backend,
+    lost: AtomicBool,
+    /// Never used by the GPU, so that a failure to map it means a lost device.
+    sentinel: Mutex<wgpu::Buffer>,
+    pages: PerChannel<slots::SlotPool<Page>>,
+    buffers: buffers::BufferPool,
+    kernels: kernels::Kernels,
+    counters: OnceLock<counters::CounterBindings>,
+    layers: layers::LayersPool,
+    vertex_cache: OnceLock<Option<u32>>,
+    peaks: OnceLock<Peaks>,
+}
+
+impl Gpu {
+    pub(crate) fn new(device: &wgpu::Device, queue: &wgpu::Queue) -> Result<Self> {
+        if device.queue() != *queue {
+            return Err(Error::InvalidCall("the queue belongs to another device"));
+        }
+        let backend = device.adapter_info().backend;
+        let sentinel = scoped(device, || {
+            device.create_buffer(&buffer_descriptor("sentinel", 8, wgpu::BufferUsages::MAP_READ))
+        })?;
+        let gpu = Self {
+            device: device.clone(),
+            queue: queue.clone(),
+            features: device.features(),
+            limits: device.limits(),
+            backend,
+            lost: AtomicBool::new(false),
+            sentinel: Mutex::new(sentinel),
+            pages: PerChannel::from_fn(|channel| {
+                let scarce = channel == Channel::Ticks && backend == wgpu::Backend::Metal;
+                slots::SlotPool::new(if scarce { METAL_TIMESTAMP_SETS } else { usize::MAX })
+            }),
+            buffers: buffers::BufferPool::default(),
+            kernels: kernels::Kernels::default(),
+            counters: OnceLock::new(),
+            layers: layers::LayersPool::default(),
+            vertex_cache: OnceLock::new(),
+            peaks: OnceLock::new(),
+        };
+        if gpu.probe_loss() { Err(Error::DeviceLost) } else { Ok(gpu) }
+    }
+
+    /// Runs `make` so that its errors come back as values and never reach the application's
+    /// handler. An object made on a lost device is invalid without any error, hence the probe.
+    pub(crate) fn checked<T>(&self, make: impl FnOnce(&wgpu::Device) -> T) -> Result<T> {
+        let made = scoped(&self.device, || make(&self.device));
+        if self.probe_loss() { Err(Error::DeviceLost) } else { made }
+    }
+
+    pub(crate) fn has(&self, feature: wgpu::Features) -> bool {
+        self.features.contains(feature)
+    }
+
+    pub(crate) fn has_compute(&self) -> bool {
+        self.limits.max_compute_workgroups_per_dimension > 0
+            && self.limits.max_storage_buffers_per_shader_stage >= 3
+    }
+
+    #[inline]
+    pub(crate) fn is_lost(&self) -> bool {
+        self.lost.load(Ordering::Acquire)
+    }
+
+    pub(crate) fn mark_lost(&self) {
+        self.lost.store(true, Ordering::Release);
+    }
+
+    /// Asks whether the device is lost. The lost callback is the application's, so this uses the
+    /// one other sign that wgpu gives: a map request fails before it returns.
+    pub(crate) fn probe_loss(&self) -> bool {
+        if self.is_lost() {
+            return true;
+        }
+        let failed = Arc::new(AtomicBool::new(false));
+        let report = Arc::clone(&failed);
+        let sentinel = lock(&self.sentinel);
+        // A sentinel that was made on a lost device is invalid, which is a validation error.
+        let scope = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
+        sentinel.map_async(wgpu::MapMode::Read, .., move |result| {
+            report.store(result.is_err(), Ordering::Release);
+        });
+        // Unmapping cancels the request, which reports an error too, so look first.
+        if failed.load(Ordering::Acquire) {
+            self.mark_lost();
+        }
+        sentinel.unmap();
+        drop(scope);
+        self.is_lost()
+    }
+
+    /// Polls the device. `None` means that it is lost: wgpu panics when a driver goes away.
+    #[inline]
+    pub(crate) fn poll(
+        &self,
+        how: wgpu::PollType,
+    ) -> Option<Result<wgpu::PollStatus, wgpu::PollError>> {
+        catch_unwind(AssertUnwindSafe(|| self.device.poll(how)))
+            .inspect_err(|_| self.mark_lost())
+            .ok()
+    }
+
+    /// Submits, which also polls, and so can panic as [`Gpu::poll`] does.
+    pub(crate) fn submit(
+        &self,
+        commands: wgpu::CommandBuffer,
+    ) -> Result<Option<wgpu::SubmissionIndex>> {
+        catch_unwind(AssertUnwindSafe(|| self.queue.submit([commands]))).map_err(|_| {
+            self.mark_lost();
+            Error::DeviceLost
+        })
+    }
+
+    /// Waits briefly for a submission, or for all of them. Returns whether it has finished.
+    pub(crate) fn wait_briefly(
+        &self,
+        submission_index: Option<wgpu::SubmissionIndex>,
+    ) -> Result<bool> {
+        match self.poll(wgpu::PollType::Wait { submission_index, timeout: Some(SHORT_WAIT) }) {
+            None => Err(Error::DeviceLost),
+            Some(status) => Ok(!matches!(status, Err(wgpu::PollError::Timeout))),
+        }
+    }
+
+    pub(crate) fn create_encoder(&self, label: &str) -> wgpu::CommandEncoder {
+        self.device.create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some(label) })
+    }
+
+    pub(crate) fn create_buffer(
+        &self,
+        label: &str,
+        size: u64,
+        usage: wgpu::BufferUsages,
+    ) -> Result<wgpu::Buffer> {
+        if size > self.limits.max_buffer_size {
+            return Err(Error::OutOfMemory);
+        }
+        self.checked(|device| device.create_buffer(&buffer_descriptor(label, size, usage)))
+    }
+
+    /// Frees pooled objects that have not been used since the last call.
+    pub(crate) fn trim(&self) {
+        for channel in Channel::ALL {
+            self.pages[channel].trim();
+        }
+        self.buffers.trim();
+        self.layers.trim();
+    }
+
+    pub(crate) fn page_count(&self, channel: Channel) -> usize {
+        self.pages[channel].pages()
+    }
+}
+
+fn buffer_descriptor(
+    label: &str,
+    size: u64,
+    usage: wgpu::BufferUsages,
+) -> wgpu::BufferDescriptor<'_> {
+    wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false }
+}
+
+/// A plain two-dimensional texture.
+pub(crate) fn texture_descriptor(
+    label: &str,
+    [width, height]: [u32; 2],
+    sample_count: u32,
+    format: wgpu::TextureFormat,
+    usage: wgpu::TextureUsages,
+) -> wgpu::TextureDescriptor<'_> {
+    wgpu::TextureDescriptor {
+        label: Some(label),
+        size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
+        mip_level_count: 1,
+        sample_count,
+        dimension: wgpu::TextureDimension::D2,
+        format,
+        usage,
+        view_formats: &[],
+        texture_binding_view_dimension: None,
+    }
+}
+
+fn scoped<T>(device: &wgpu::Device, make: impl FnOnce() -> T) -> Result<T> {
+    // Locals are dropped last to first, which is the order that wgpu demands if `make` panics.
+    let internal = device.push_error_scope(wgpu::ErrorFilter::Internal);
+    let validation = device.push_error_scope(wgpu::ErrorFilter::Validation);
+    let memory = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+    let made = make();
+    let errors = [memory, validation, internal].map(|scope| pollster::block_on(scope.pop()));
+    match errors.into_iter().flatten().next() {
+        None => Ok(made),
+        Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
+        Some(error) => Err(Error::Validation(error.to_string())),
+    }
+}
+
+/// Makes a value once, and tries again later if that fails.
+pub(crate) fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
+    match cell.get() {
+        Some(value) => Ok(value),
+        None => make().map(|value| cell.get_or_init(|| value)),
+    }
+}

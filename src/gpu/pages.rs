@@ -1,0 +1,137 @@
+//! Query sets and counters, and how their values get into buffers.
+
+use std::ops::Range;
+
+use wgpu::BufferUsages as Usage;
+
+use super::Gpu;
+use super::slots::{BLOCK_SLOTS, Lease, PAGE_SLOTS, Runs};
+use crate::Result;
+use crate::ledger::{Channel, PerChannel};
+
+/// What writes a page's values.
+#[derive(Debug)]
+enum Writer {
+    Set(wgpu::QuerySet),
+    /// Shaders add to the page's buffer through this group.
+    Counters(wgpu::BindGroup),
+}
+
+/// [`PAGE_SLOTS`] slots of one channel, and a buffer with a place for each one's value.
+#[derive(Debug)]
+pub(crate) struct Page {
+    writer: Writer,
+    pub(crate) values: wgpu::Buffer,
+}
+
+impl Page {
+    #[inline]
+    pub(crate) fn set(&self) -> Option<&wgpu::QuerySet> {
+        match &self.writer {
+            Writer::Set(set) => Some(set),
+            Writer::Counters(_) => None,
+        }
+    }
+
+    pub(crate) fn counters(&self) -> Option<&wgpu::BindGroup> {
+        match &self.writer {
+            Writer::Set(_) => None,
+            Writer::Counters(group) => Some(group),
+        }
+    }
+}
+
+impl Gpu {
+    pub(crate) fn lease_slots(
+        &self,
+        channel: Channel,
+        needed: u32,
+        wanted: u32,
+    ) -> Result<Lease<Page>> {
+        self.pages[channel].lease(needed, wanted, || self.create_page(channel))
+    }
+
+    fn create_page(&self, channel: Channel) -> Result<Page> {
+        let size = u64::from(PAGE_SLOTS) * channel.slice_bytes();
+        let ty = match channel {
+            Channel::Occlusion => wgpu::QueryType::Occlusion,
+            Channel::Statistics => {
+                wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all())
+            }
+            Channel::Ticks | Channel::Done => wgpu::QueryType::Timestamp,
+            Channel::Counter => {
+                let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
+                let values = self.create_buffer("wgpu-query counters", size, usage)?;
+                return Ok(Page { writer: Writer::Counters(self.bind_counters(&values)?), values });
+            }
+        };
+        let values = self.create_buffer(
+            "wgpu-query resolved",
+            size,
+            Usage::QUERY_RESOLVE | Usage::COPY_SRC,
+        )?;
+        let descriptor =
+            wgpu::QuerySetDescriptor { label: Some("wgpu-query"), ty, count: PAGE_SLOTS };
+        let set = self.checked(|device| device.create_query_set(&descriptor))?;
+        Ok(Page { writer: Writer::Set(set), values })
+    }
+}
+
+/// Where every slice of one recording lies. Its slots are not reused while it exists.
+#[derive(Debug, Default)]
+pub(crate) struct SliceMap {
+    pub(crate) runs: PerChannel<Runs<Page>>,
+}
+
+impl SliceMap {
+    /// Brings the values of `slices` into their pages' buffers. Only slots that were written are
+    /// resolved, so no old value can show.
+    pub(crate) fn resolve(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        channel: Channel,
+        slices: Range<u32>,
+    ) {
+        for span in self.runs[channel].spans(slices) {
+            let Some(set) = span.page.set() else { return };
+            // The slots of the block before this span are ours too, and resolve to the same values.
+            let first = span.slots.start - span.slots.start % BLOCK_SLOTS;
+            let offset = u64::from(first) * channel.slice_bytes();
+            encoder.resolve_query_set(set, first..span.slots.end, &span.page.values, offset);
+        }
+    }
+
+    /// Copies resolved `slices` to `offset` in `buffer`, one after another.
+    pub(crate) fn copy(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        channel: Channel,
+        slices: Range<u32>,
+        buffer: &wgpu::Buffer,
+        offset: u64,
+    ) {
+        let bytes = |slices: u32| u64::from(slices) * channel.slice_bytes();
+        for span in self.runs[channel].spans(slices.clone()) {
+            let to = offset + bytes(span.first_slice - slices.start);
+            let size = bytes(span.slots.end - span.slots.start);
+            encoder.copy_buffer_to_buffer(
+                &span.page.values,
+                bytes(span.slots.start),
+                buffer,
+                to,
+                size,
+            );
+        }
+    }
+
+    /// Zeroes the counters of the next `count` slices, which have room in the current page.
+    pub(crate) fn clear_counters(&self, encoder: &mut wgpu::CommandEncoder, count: u32) {
+        if let Some((page, slot)) = self.runs[Channel::Counter].next() {
+            encoder.clear_buffer(&page.values, u64::from(slot) * 8, Some(u64::from(count) * 8));
+        }
+    }
+
+    pub(crate) fn slices(&self) -> PerChannel<u32> {
+        PerChannel::from_fn(|channel| self.runs[channel].len())
+    }
+}

@@ -1,0 +1,192 @@
+//! Begin and end: the transitions that the application makes.
+
+use std::ops::Range;
+
+use super::batch::Credit;
+use super::entry::{Phase, Place};
+use super::{BatchId, Channel, Clock, Detail, Ledger, QueryId, Shape, Slicer};
+use crate::{Error, Result};
+
+/// The slices that one recording gave to a query with a single channel.
+#[derive(Clone, Debug)]
+pub(crate) struct Part {
+    pub(crate) batch: BatchId,
+    pub(crate) channel: Channel,
+    pub(crate) slices: Range<u32>,
+    /// No earlier recording has a part in this issue.
+    pub(crate) first: bool,
+}
+
+impl<R> Ledger<R> {
+    /// Starts a new issue, abandoning any earlier one. The caller has cut the shape's channels.
+    #[inline]
+    pub(crate) fn begin(
+        &mut self,
+        query: QueryId,
+        shape: Shape,
+        slicer: &mut Slicer,
+    ) -> Result<()> {
+        self.check_room(slicer)?;
+        if self.entries[query.0 as usize].phase == Phase::Building {
+            self.check_owner(query, slicer)?;
+            self.close_part(query, slicer);
+        }
+        self.restart(query, shape);
+        self.open_part(query, slicer);
+        Ok(())
+    }
+
+    /// Ends the bracket, or issues an empty one. The caller has cut the shape's channels.
+    #[inline]
+    pub(crate) fn end(&mut self, query: QueryId, shape: Shape, slicer: &mut Slicer) -> Result<()> {
+        match self.entries[query.0 as usize].phase {
+            Phase::Building => {
+                self.check_alive()?;
+                self.check_owner(query, slicer)?;
+                self.close_part(query, slicer);
+            }
+            Phase::Parked => return self.check_alive().and(Err(Error::UnknownOrder)),
+            Phase::Broken => self.check_alive()?,
+            Phase::NeverIssued | Phase::Issued => {
+                self.begin(query, shape, slicer)?;
+                self.close_part(query, slicer);
+            }
+        }
+        self.entries[query.0 as usize].phase = Phase::Issued;
+        Ok(())
+    }
+
+    /// Issues `query` with the statistics that the open bracket `source` has enclosed so far.
+    pub(crate) fn end_as_copy(
+        &mut self,
+        query: QueryId,
+        source: QueryId,
+        slicer: &mut Slicer,
+    ) -> Result<()> {
+        let original = &self.entries[source.0 as usize];
+        let (shape, issue, error) = (original.shape, original.issue, original.error.clone());
+        let so_far = original.detail.as_ref().map(|detail| (detail.statistics, detail.unmeasured));
+        self.end(query, shape, slicer)?;
+
+        let entry = &mut self.entries[query.0 as usize];
+        entry.error = error;
+        if let (Some(detail), Some(so_far)) = (&mut entry.detail, so_far) {
+            (detail.statistics, detail.unmeasured) = so_far;
+        }
+        if let Some(error) = slicer.spoiled(Channel::Statistics, issue) {
+            entry.miss(Channel::Statistics, error);
+        }
+        for batch in &mut self.batches {
+            let Some(&credit) = batch.credits.iter().find(|credit| credit.issue == issue) else {
+                continue;
+            };
+            let end = credit.end.unwrap_or(slicer.slices()[credit.channel]);
+            batch.credits.push(Credit { issue: entry.issue, query, end: Some(end), ..credit });
+            entry.outstanding += 1;
+            self.load += 1;
+        }
+        Ok(())
+    }
+
+    /// Refuses an issue or a tick on a lost device, in a dead recording, or past the cap.
+    #[inline]
+    pub(crate) fn check_room(&self, slicer: &Slicer) -> Result<()> {
+        self.check_alive()?;
+        self.batch(slicer.batch).ok_or(Error::NotFinished)?;
+        if self.load.max(slicer.slices()[Channel::Ticks] as usize) >= self.max_load {
+            return Err(Error::TooMuchInFlight { what: "queries", limit: self.max_load });
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn check_owner(&self, query: QueryId, slicer: &Slicer) -> Result<()> {
+        let here = self.entries[query.0 as usize].place.batch == slicer.batch.index
+            && self.batch(slicer.batch).is_some();
+        if here { Ok(()) } else { Err(Error::UnknownOrder) }
+    }
+
+    #[inline]
+    fn restart(&mut self, query: QueryId, shape: Shape) {
+        let issue = self.next_serial();
+        let entry = &mut self.entries[query.0 as usize];
+        (entry.issue, entry.shape, entry.error) = (issue, shape, None);
+        (entry.sum, entry.outstanding, entry.parts) = (0, 0, 0);
+        if shape.detailed {
+            let fresh = Detail { clock: Clock::new(self.period), ..Detail::default() };
+            **entry.detail.get_or_insert_default() = fresh;
+        }
+    }
+
+    /// Gives the query one open credit on each of its channels.
+    #[inline]
+    pub(super) fn open_part(&mut self, query: QueryId, slicer: &mut Slicer) {
+        let entry = &mut self.entries[query.0 as usize];
+        let batch = &mut self.batches[slicer.batch.index as usize];
+        let (issue, part) = (entry.issue, entry.parts);
+        entry.phase = Phase::Building;
+        entry.place = Place { batch: slicer.batch.index, credit: batch.credits.len() as u32 };
+        entry.parts = part.wrapping_add(1);
+        batch.has_readers |= !entry.shape.resident;
+        for channel in entry.shape.channels {
+            let start = slicer.slices()[channel] - u32::from(entry.shape.stamp);
+            batch.credits.push(Credit { issue, query, start, end: None, part, channel });
+            slicer.open_bracket(channel, issue);
+            entry.outstanding += 1;
+            self.load += 1;
+        }
+        if let Some(detail) = &mut entry.detail {
+            detail.host.combine(&slicer.host, u64::wrapping_sub);
+            slicer.host.timed_brackets += u32::from(entry.shape.timed);
+        }
+    }
+
+    #[inline]
+    pub(super) fn close_part(&mut self, query: QueryId, slicer: &mut Slicer) {
+        let entry = &mut self.entries[query.0 as usize];
+        let batch = &mut self.batches[slicer.batch.index as usize];
+        let first = entry.place.credit as usize;
+        for credit in &mut batch.credits[first..first + entry.shape.channels.len()] {
+            credit.end = Some(slicer.slices()[credit.channel]);
+            slicer.close_bracket(credit.channel);
+            if let Some(error) = slicer.spoiled(credit.channel, entry.issue) {
+                entry.miss(credit.channel, error);
+            }
+        }
+        if batch.crowded && first < batch.adopted {
+            entry.fail(&Error::UnknownOrder);
+        }
+        if let Some(detail) = &mut entry.detail {
+            detail.host.combine(&slicer.host, u64::wrapping_add);
+            slicer.host.timed_brackets -= u32::from(entry.shape.timed);
+        }
+    }
+
+    /// The latest part of the query's issue, while it is closed and not yet delivered.
+    pub(crate) fn latest_part(&self, query: QueryId) -> Option<Part> {
+        let entry = &self.entries[query.0 as usize];
+        let batch = self.batches.get(entry.place.batch as usize)?;
+        let credit = batch.credits.get(entry.place.credit as usize)?;
+        credit.as_part(batch.id).filter(|_| credit.issue == entry.issue)
+    }
+
+    /// All closed parts of the query's issue that are not yet delivered.
+    pub(crate) fn outstanding_parts(&self, query: QueryId) -> Vec<Part> {
+        let entry = &self.entries[query.0 as usize];
+        match (entry.outstanding, self.latest_part(query)) {
+            (0, _) => Vec::new(),
+            (1, Some(part)) => vec![part],
+            _ => (self.batches.iter())
+                .flat_map(|batch| batch.credits.iter().map(|credit| (batch.id, credit)))
+                .filter(|(_, credit)| credit.issue == entry.issue)
+                .filter_map(|(batch, credit)| credit.as_part(batch))
+                .collect(),
+        }
+    }
+
+    /// The recording that must be finished before the query can be answered, if there is one.
+    #[inline]
+    pub(crate) fn unfinished_recording(&self, query: QueryId) -> Option<BatchId> {
+        self.latest_part(query).map(|part| part.batch).filter(|&batch| self.held(batch).is_none())
+    }
+}

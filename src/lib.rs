@@ -1,0 +1,69 @@
+//! Direct3D's queries for wgpu, with the same right answer on every back end.
+//!
+//! Create an [`Engine`] on your device, and [`Query`] objects from it. Bracket draws with
+//! [`begin`](Record::begin) and [`end`](Record::end), and [`poll`](Query::poll) until the answer is
+//! there. There are no slots, resolve buffers or map calls to manage, and brackets may overlap and
+//! span passes and submissions.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Keep your own encoders, threads and `submit` | [`Recorder`] |
+//! | Have one stream of commands, as in Direct3D 9 | [`Context`] |
+//! | Count samples exactly, even where wgpu says only yes or no | [`Occlusion`], [`RenderPipeline`] |
+//! | Keep answers on the GPU, and skip draws by them | [`QueryHeap`], [`Record::set_predication`] |
+//! | Port Direct3D 9 code line for line | the `d3d9` module |
+//! | Time a frame | the `profile` module |
+//! | Skip hidden objects | the `cull` module |
+//! | Test a renderer without a window | the `testing` module |
+//!
+//! Commands are methods of the traits [`Record`], [`Draw`] and [`Encode`], which the [`prelude`]
+//! brings in. Each of the four modules is a cargo feature, and all but `testing` are on by default.
+//!
+//! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
+//! run on software Vulkan and GL drivers, and not on Metal, DX12 or any real GPU.
+
+mod context;
+mod count;
+#[cfg(feature = "cull")]
+pub mod cull;
+#[cfg(feature = "d3d9")]
+pub mod d3d9;
+mod engine;
+mod error;
+mod gpu;
+mod heap;
+mod ledger;
+mod options;
+mod pipeline;
+#[cfg(feature = "profile")]
+pub mod profile;
+mod query;
+mod record;
+mod resources;
+mod stream;
+#[cfg(feature = "testing")]
+pub mod testing;
+mod util;
+
+pub use context::{Context, Managed, Target};
+pub use count::{CountingMethod, ShaderModule};
+pub use engine::{
+    Capabilities, Engine, HeapQueryType, HeapType, TimestampSupport, Usage, features,
+};
+pub use error::{BufferError, Error, HeapError, Result, Uncountable, Unsplittable};
+pub use heap::QueryHeap;
+pub use options::{Counting, Options};
+pub use pipeline::{AsPipeline, RenderPipeline};
+pub use query::{
+    BandwidthTimings, BinaryOcclusion, Bracket, CacheUtilization, Event, InterfaceTimings, Kind,
+    Occlusion, PipelineStatistics, PipelineTimings, PixelTimings, Query, Timestamp,
+    TimestampDisjoint, TimestampFrequency, VertexCache, VertexStats, VertexTimings, Visibility,
+};
+pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass};
+pub use resources::{ResourceManager, ResourceStats, ResourceType};
+pub use stream::PredicationOp;
+
+/// The traits whose methods record commands.
+pub mod prelude {
+    pub use crate::{Draw, Encode, Record};
+}

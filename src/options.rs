@@ -1,0 +1,79 @@
+//! Choices made when an engine is created.
+
+/// How samples are counted for [`Occlusion`](crate::Occlusion) queries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Counting {
+    /// With the QuerySet if it gives known answers exactly, and in shaders otherwise.
+    #[default]
+    Auto,
+    /// With the QuerySet. Where that only says yes or no, counting queries are refused.
+    Hardware,
+    /// In shaders, for pipelines from [`Engine::create_render_pipeline`](crate::Engine::create_render_pipeline).
+    Shader,
+}
+
+/// Settings for [`Engine::with_options`](crate::Engine::with_options).
+///
+/// ```
+/// use wgpu_query::{Counting, Options};
+///
+/// let options = Options::new().counting(Counting::Shader).max_queries_in_flight(100_000);
+/// assert_ne!(options, Options::default());
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Options {
+    pub(crate) counting: Counting,
+    pub(crate) defer_timestamps: Option<bool>,
+    pub(crate) max_queries_in_flight: usize,
+    pub(crate) max_recordings_in_flight: usize,
+}
+
+impl Options {
+    /// The defaults.
+    pub const fn new() -> Self {
+        Self {
+            counting: Counting::Auto,
+            defer_timestamps: None,
+            max_queries_in_flight: 1 << 21,
+            max_recordings_in_flight: 1 << 12,
+        }
+    }
+
+    /// Chooses how samples are counted. The default is [`Counting::Auto`].
+    pub const fn counting(mut self, counting: Counting) -> Self {
+        self.counting = counting;
+        self
+    }
+
+    /// Resolves timestamps only after their submission has finished, in a submission of the
+    /// engine's own. The default is on for Metal, which is reported to give zero or stale ticks
+    /// otherwise, and off elsewhere.
+    pub const fn defer_timestamps(mut self, defer: bool) -> Self {
+        self.defer_timestamps = Some(defer);
+        self
+    }
+
+    /// Caps the issues and profiler timestamps that the GPU has not yet answered. Past it, they
+    /// give [`Error::TooMuchInFlight`](crate::Error::TooMuchInFlight). The default is 2,097,152.
+    pub const fn max_queries_in_flight(mut self, limit: usize) -> Self {
+        self.max_queries_in_flight = limit;
+        self
+    }
+
+    /// Caps the recordings that the GPU has not yet finished. Past it,
+    /// [`Engine::record`](crate::Engine::record) gives
+    /// [`Error::TooMuchInFlight`](crate::Error::TooMuchInFlight), and a
+    /// [`Context`](crate::Context) waits for its own submissions. The default is 4,096.
+    pub const fn max_recordings_in_flight(mut self, limit: usize) -> Self {
+        self.max_recordings_in_flight = limit;
+        self
+    }
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self::new()
+    }
+}

@@ -1,0 +1,204 @@
+//! A finished frame, as a tree.
+
+use std::fmt;
+use std::ops::Range;
+use std::time::Duration;
+
+use super::log::Node;
+use crate::{Error, PipelineStatistics, Result};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Counts {
+    pub(super) samples: Option<u64>,
+    pub(super) statistics: Option<PipelineStatistics>,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct ReadTrack {
+    pub(super) nodes: Vec<Node>,
+    pub(super) labels: String,
+    pub(super) counts: Vec<Counts>,
+    pub(super) ticks: Vec<u64>,
+}
+
+impl ReadTrack {
+    #[inline]
+    pub(super) fn label(&self, node: &Node) -> &str {
+        &self.labels[node.label.start as usize..node.label.end as usize]
+    }
+
+    #[inline]
+    pub(super) fn span(&self, node: &Node) -> Option<Range<u64>> {
+        Some(*self.ticks.get(node.ticks[0] as usize)?..*self.ticks.get(node.ticks[1] as usize)?)
+    }
+}
+
+/// The scopes of one frame, from [`Profiler::poll`](super::Profiler::poll). It prints as a table.
+#[derive(Clone, Debug)]
+pub struct Frame {
+    number: u64,
+    dropped_before: u64,
+    is_disjoint: bool,
+    error: Option<Error>,
+    pub(super) tracks: Vec<ReadTrack>,
+    /// The earliest tick.
+    pub(super) origin: u64,
+    /// Nanoseconds a tick.
+    pub(super) period: f64,
+}
+
+impl Frame {
+    pub(super) fn new(number: u64, dropped_before: u64, error: Option<Error>) -> Self {
+        Self {
+            number,
+            dropped_before,
+            is_disjoint: false,
+            error,
+            tracks: Vec::new(),
+            origin: u64::MAX,
+            period: 0.0,
+        }
+    }
+
+    pub(super) fn add(&mut self, mut track: ReadTrack, ticks: Result<Option<(Vec<u64>, f64)>>) {
+        match ticks {
+            Ok(Some((ticks, period))) => {
+                self.is_disjoint |= self.period != 0.0 && self.period != period;
+                self.origin = ticks.first().map_or(self.origin, |&first| self.origin.min(first));
+                (track.ticks, self.period) = (ticks, period);
+            }
+            Ok(None) => self.is_disjoint |= self.error.is_none(),
+            Err(error) => self.error = self.error.take().or(Some(error)),
+        }
+        self.tracks.push(track);
+    }
+
+    /// How many times [`end_frame`](super::Profiler::end_frame) was called before this frame.
+    pub fn number(&self) -> u64 {
+        self.number
+    }
+
+    /// How many frames just before this one were dropped because 256 were waiting to be taken.
+    pub fn dropped_before(&self) -> u64 {
+        self.dropped_before
+    }
+
+    /// Whether its timestamps cannot be trusted. Its scopes then have no times.
+    pub fn is_disjoint(&self) -> bool {
+        self.is_disjoint
+    }
+
+    /// Why some or all of the frame could not be measured, such as a recording that was dropped.
+    pub fn error(&self) -> Option<&Error> {
+        self.error.as_ref()
+    }
+
+    /// The outermost scopes. Those of one recording come in the order that they were opened.
+    pub fn roots(&self) -> impl Iterator<Item = Timing<'_>> {
+        self.tracks.iter().flat_map(|track| Timing::siblings(self, track, 0..track.nodes.len()))
+    }
+
+    /// Every scope, each before its children.
+    pub fn scopes(&self) -> impl Iterator<Item = Timing<'_>> {
+        self.tracks.iter().flat_map(move |track| {
+            (0..track.nodes.len()).map(move |index| Timing { frame: self, track, index })
+        })
+    }
+
+    /// The first scope with this label.
+    pub fn find(&self, label: &str) -> Option<Timing<'_>> {
+        self.scopes().find(|scope| scope.label() == label)
+    }
+
+    #[inline]
+    pub(super) fn nanos(&self, ticks: u64) -> u64 {
+        (ticks as f64 * self.period) as u64
+    }
+}
+
+/// One scope of a [`Frame`].
+#[derive(Clone, Copy)]
+pub struct Timing<'a> {
+    frame: &'a Frame,
+    track: &'a ReadTrack,
+    index: usize,
+}
+
+impl<'a> Timing<'a> {
+    fn siblings(
+        frame: &'a Frame,
+        track: &'a ReadTrack,
+        mut nodes: Range<usize>,
+    ) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let index = nodes.clone().next()?;
+            nodes.start = track.nodes[index].end as usize;
+            Some(Self { frame, track, index })
+        })
+    }
+
+    #[inline]
+    fn node(&self) -> &'a Node {
+        &self.track.nodes[self.index]
+    }
+
+    /// The nanoseconds at its two ends, from the frame's first timestamp.
+    #[inline]
+    pub(super) fn nanos(&self) -> Option<Range<u64>> {
+        let ticks = self.track.span(self.node()).filter(|_| !self.frame.is_disjoint)?;
+        let [start, end] =
+            [ticks.start, ticks.end].map(|tick| self.frame.nanos(tick - self.frame.origin));
+        Some(start..end)
+    }
+
+    /// The label that it was opened with.
+    #[inline]
+    pub fn label(&self) -> &'a str {
+        self.track.label(self.node())
+    }
+
+    /// How many scopes enclose it.
+    pub fn depth(&self) -> usize {
+        std::iter::successors(Some(self.node()), |node| self.track.nodes.get(node.parent as usize))
+            .count()
+            - 1
+    }
+
+    /// When it began, from the frame's first timestamp. `None` where the duration is.
+    pub fn start(&self) -> Option<Duration> {
+        self.nanos().map(|nanos| Duration::from_nanos(nanos.start))
+    }
+
+    /// How long it took. `None` if the frame is disjoint, its recording failed, or a timestamp
+    /// needed a split of a pass that cannot be split.
+    #[inline]
+    pub fn duration(&self) -> Option<Duration> {
+        self.nanos().map(|nanos| Duration::from_nanos(nanos.end - nanos.start))
+    }
+
+    /// The samples that passed, if they were asked for and could be counted.
+    pub fn samples(&self) -> Option<u64> {
+        self.track.counts.get(self.node().counts as usize)?.samples
+    }
+
+    /// The pipeline statistics, if they were asked for and the device has them.
+    pub fn statistics(&self) -> Option<PipelineStatistics> {
+        self.track.counts.get(self.node().counts as usize)?.statistics
+    }
+
+    /// The scopes directly inside it.
+    pub fn children(&self) -> impl Iterator<Item = Timing<'a>> + use<'a> {
+        let end = self.track.nodes.len().min(self.node().end as usize);
+        Self::siblings(self.frame, self.track, self.index + 1..end)
+    }
+}
+
+impl fmt::Debug for Timing<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut timing = formatter.debug_struct("Timing");
+        timing
+            .field("label", &self.label())
+            .field("duration", &self.duration())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,88 @@
+//! Frames and summaries as text.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::{Frame, Summary};
+
+/// A label on one line, indented by its depth.
+fn indented(label: &str, depth: usize) -> String {
+    "  ".repeat(depth) + &label.replace(char::is_control, " ")
+}
+
+fn milliseconds(time: Option<Duration>) -> String {
+    time.map_or("-".into(), |time| format!("{:.3}", time.as_secs_f64() * 1e3))
+}
+
+fn count(count: Option<u64>) -> String {
+    count.map_or("-".into(), |count| count.to_string())
+}
+
+/// The first column is aligned left, and the others right.
+fn write_table<const N: usize>(
+    formatter: &mut fmt::Formatter<'_>,
+    heading: [&str; N],
+    rows: impl Iterator<Item = [String; N]>,
+) -> fmt::Result {
+    let rows: Vec<_> = [heading.map(String::from)].into_iter().chain(rows).collect();
+    // Rust cannot pad to just any width.
+    let width = |column: usize| {
+        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(200)
+    };
+    let widths: [usize; N] = std::array::from_fn(width);
+    for row in &rows {
+        write!(formatter, "{:1$}", row[0], widths[0])?;
+        for (cell, width) in row.iter().zip(widths).skip(1) {
+            write!(formatter, "  {cell:>width$}")?;
+        }
+        writeln!(formatter)?;
+    }
+    Ok(())
+}
+
+impl fmt::Display for Frame {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "frame {}", self.number())?;
+        if self.is_disjoint() {
+            write!(formatter, ", disjoint")?;
+        }
+        if self.dropped_before() > 0 {
+            write!(formatter, ", after {} dropped", self.dropped_before())?;
+        }
+        if let Some(error) = self.error() {
+            write!(formatter, ", failed: {error}")?;
+        }
+        writeln!(formatter)?;
+        let rows = self.scopes().map(|scope| {
+            let statistics = scope.statistics();
+            [
+                indented(scope.label(), scope.depth()),
+                milliseconds(scope.duration()),
+                count(scope.samples()),
+                count(statistics.map(|statistics| statistics.vertex_invocations)),
+                count(statistics.map(|statistics| statistics.clipper_primitives)),
+            ]
+        });
+        write_table(formatter, ["scope", "ms", "samples", "vertices", "primitives"], rows)
+    }
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rows = self.rows.iter().map(|row| {
+            let [min, median, max] = [row.min, row.median, row.max].map(milliseconds);
+            [indented(&row.label, row.depth), min, median, max, row.frames.to_string()]
+        });
+        write_table(formatter, ["scope", "min ms", "median ms", "max ms", "frames"], rows)?;
+        let Self {
+            disjoint_frames: disjoint, failed_frames: failed, dropped_frames: dropped, ..
+        } = *self;
+        if disjoint + failed + dropped > 0 {
+            writeln!(
+                formatter,
+                "frames left out: {disjoint} disjoint, {failed} failed, {dropped} dropped"
+            )?;
+        }
+        Ok(())
+    }
+}

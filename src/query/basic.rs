@@ -1,0 +1,137 @@
+//! Occlusion, events and timestamps.
+
+use super::{Bracket, Kind, Recipe, Visibility};
+use crate::Result;
+use crate::engine::Core;
+use crate::gpu::Gpu;
+use crate::ledger::{Channel, Entry, Shape};
+
+/// Counts the samples that pass the depth and stencil tests, exactly, on every back end.
+///
+/// Where the engine counts in shaders, the draws inside must use pipelines from
+/// [`Engine::create_render_pipeline`](crate::Engine::create_render_pipeline). Any other draw makes
+/// the query fail with [`Error::Uncountable`](crate::Error::Uncountable).
+#[doc(alias = "D3DQUERYTYPE_OCCLUSION")]
+#[derive(Clone, Copy, Debug)]
+pub enum Occlusion {}
+
+impl Kind for Occlusion {
+    type Answer = u64;
+}
+
+impl Bracket for Occlusion {}
+impl Visibility for Occlusion {}
+
+impl Recipe for Occlusion {
+    fn shape(core: &Core) -> Result<Shape> {
+        core.capabilities.samples("an occlusion count").map(Shape::of)
+    }
+
+    #[inline]
+    fn answer(entry: &Entry, _: &Gpu) -> u64 {
+        entry.sum
+    }
+}
+
+/// Says whether any sample passed the depth and stencil tests. It works with every pipeline,
+/// bundle and raw pass, and is all that culling needs.
+#[doc(alias = "D3D12_QUERY_TYPE_BINARY_OCCLUSION")]
+#[derive(Clone, Copy, Debug)]
+pub enum BinaryOcclusion {}
+
+impl Kind for BinaryOcclusion {
+    type Answer = bool;
+}
+
+impl Bracket for BinaryOcclusion {}
+impl Visibility for BinaryOcclusion {}
+
+impl Recipe for BinaryOcclusion {
+    fn shape(_: &Core) -> Result<Shape> {
+        Ok(Shape::of(Channel::Occlusion))
+    }
+
+    #[inline]
+    fn answer(entry: &Entry, _: &Gpu) -> bool {
+        entry.sum != 0
+    }
+}
+
+/// A fence: signaled once its recording, and all work submitted before that, has finished. It
+/// takes only an end.
+#[doc(alias = "D3DQUERYTYPE_EVENT")]
+#[derive(Clone, Copy, Debug)]
+pub enum Event {}
+
+impl Kind for Event {
+    type Answer = ();
+}
+
+impl Recipe for Event {
+    fn shape(_: &Core) -> Result<Shape> {
+        Ok(Shape::of(Channel::Done))
+    }
+
+    fn answer(_: &Entry, _: &Gpu) {}
+}
+
+/// The GPU's clock, in ticks. It takes only an end. See [`TimestampFrequency`] for the unit, and
+/// [`TimestampDisjoint`] for whether a difference can be trusted.
+#[doc(alias = "D3DQUERYTYPE_TIMESTAMP")]
+#[derive(Clone, Copy, Debug)]
+pub enum Timestamp {}
+
+impl Kind for Timestamp {
+    type Answer = u64;
+}
+
+impl Recipe for Timestamp {
+    fn shape(core: &Core) -> Result<Shape> {
+        Ok(Shape { stamp: true, ..Shape::of(core.capabilities.ticks("a timestamp")?) })
+    }
+
+    fn answer(entry: &Entry, _: &Gpu) -> u64 {
+        entry.sum
+    }
+}
+
+/// Ticks a second. It takes only an end.
+#[doc(alias = "D3DQUERYTYPE_TIMESTAMPFREQ")]
+#[derive(Clone, Copy, Debug)]
+pub enum TimestampFrequency {}
+
+impl Kind for TimestampFrequency {
+    type Answer = u64;
+}
+
+impl Recipe for TimestampFrequency {
+    fn shape(core: &Core) -> Result<Shape> {
+        core.capabilities.ticks("the timestamp frequency").map(|_| Shape::detailed(Channel::Done))
+    }
+
+    fn answer(entry: &Entry, _: &Gpu) -> u64 {
+        entry.detail().clock.frequency()
+    }
+}
+
+/// Says whether the timestamps inside the bracket cannot be trusted: one was zero, or older than a
+/// tick already read, or less than the one before, or the clock's period changed.
+#[doc(alias = "D3DQUERYTYPE_TIMESTAMPDISJOINT")]
+#[derive(Clone, Copy, Debug)]
+pub enum TimestampDisjoint {}
+
+impl Kind for TimestampDisjoint {
+    type Answer = bool;
+}
+
+impl Bracket for TimestampDisjoint {}
+
+impl Recipe for TimestampDisjoint {
+    fn shape(core: &Core) -> Result<Shape> {
+        core.capabilities.ticks("a disjoint query").map(Shape::detailed)
+    }
+
+    fn answer(entry: &Entry, _: &Gpu) -> bool {
+        entry.detail().clock.is_disjoint()
+    }
+}

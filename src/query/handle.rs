@@ -1,0 +1,74 @@
+//! A query whose type is known only at run time.
+
+use std::fmt;
+use std::sync::Arc;
+use std::task::Poll;
+
+use crate::Result;
+use crate::engine::Core;
+use crate::gpu::Gpu;
+use crate::ledger::{Entry, QueryId, Shape};
+
+/// What issuing a query does besides opening and closing a bracket.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Plain,
+    /// Copies the context's statistics since the last present.
+    FrameStatistics,
+    /// Copies the context's resource accounts.
+    Resources,
+    /// Reads the context's clock.
+    Interface,
+}
+
+/// Owns an entry of the ledger.
+pub(crate) struct Handle {
+    pub(crate) core: Arc<Core>,
+    pub(crate) id: QueryId,
+    pub(crate) shape: Shape,
+    pub(crate) role: Role,
+}
+
+impl Handle {
+    pub(crate) fn new(core: &Arc<Core>, shape: Shape, role: Role) -> Result<Self> {
+        let mut ledger = core.ledger();
+        ledger.check_alive()?;
+        Ok(Self { core: Arc::clone(core), id: ledger.create(), shape, role })
+    }
+
+    /// Reads what the ledger knows, without asking the device.
+    #[inline]
+    pub(crate) fn read<T>(&self, answer: impl FnOnce(&Entry, &Gpu) -> T) -> Result<Poll<T>> {
+        let ledger = self.core.ledger();
+        let entry = ledger.entry(self.id)?;
+        Ok(entry.status()?.map(|()| answer(entry, &self.core.gpu)))
+    }
+
+    #[inline]
+    pub(crate) fn poll<T>(&self, mut answer: impl FnMut(&Entry, &Gpu) -> T) -> Result<Poll<T>> {
+        match self.read(&mut answer) {
+            Ok(Poll::Pending) if self.ask_device() => self.read(answer),
+            known => known,
+        }
+    }
+
+    /// Returns whether anything may have changed.
+    fn ask_device(&self) -> bool {
+        /// Submitted work reports a loss by itself. Work that is held back needs the probe.
+        const POLLS_BETWEEN_PROBES: u64 = 256;
+        let polls = self.core.activity.pending_polls.add(1);
+        self.core.pump() || polls.is_multiple_of(POLLS_BETWEEN_PROBES) && self.core.gpu.probe_loss()
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.core.ledger().destroy(self.id);
+    }
+}
+
+impl fmt::Debug for Handle {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.id.fmt(formatter)
+    }
+}

@@ -1,0 +1,146 @@
+//! Query objects and their types.
+
+mod basic;
+mod handle;
+mod statistics;
+mod timings;
+
+pub use basic::{
+    BinaryOcclusion, Event, Occlusion, Timestamp, TimestampDisjoint, TimestampFrequency,
+};
+pub(crate) use handle::{Handle, Role};
+pub use statistics::{CacheUtilization, PipelineStatistics, VertexCache, VertexStats};
+pub use timings::{
+    BandwidthTimings, InterfaceTimings, PipelineTimings, PixelTimings, VertexTimings,
+};
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::pin::Pin;
+use std::task::Poll;
+use std::time::Duration;
+
+use crate::engine::Core;
+use crate::gpu::Gpu;
+use crate::ledger::{Entry, Shape};
+use crate::{Engine, Result};
+
+/// A type of query. Only this crate can implement it.
+#[expect(private_bounds, reason = "seals the trait")]
+pub trait Kind: Recipe + 'static {
+    /// What a finished query of this type gives.
+    type Answer: Send;
+}
+
+/// A type of query that takes a begin as well as an end.
+pub trait Bracket: Kind {}
+
+/// A type of query that can predicate draws: its answer is zero or not.
+pub trait Visibility: Bracket {}
+
+/// How a type of query is measured and answered.
+pub(crate) trait Recipe {
+    const ROLE: Role = Role::Plain;
+
+    /// Fails if the device cannot measure this type.
+    fn shape(core: &Core) -> Result<Shape>;
+
+    /// One-time work that answers depend on.
+    fn prepare(_: &Core) -> Result<()> {
+        Ok(())
+    }
+
+    /// Runs under the ledger's lock, so it makes no wgpu call.
+    fn answer(entry: &Entry, gpu: &Gpu) -> <Self as Kind>::Answer
+    where
+        Self: Kind;
+}
+
+/// A query object, as in Direct3D 9.
+///
+/// [`begin`](crate::Record::begin) makes it *building*, [`end`](crate::Record::end) makes it
+/// *issued*, and the GPU finishing makes it *signaled*. It then gives the same answer until it is
+/// issued again. A begin or end in any state abandons what came before, and an end without a begin
+/// is an empty bracket. It can be dropped in any state.
+///
+/// Read it with [`poll`](Query::poll), [`wait`](Query::wait), or by awaiting a reference to it
+/// under any executor.
+///
+/// ```
+/// # use wgpu_query::{testing::Harness, *};
+/// # let gpu = Harness::new()?;
+/// # let engine = gpu.engine();
+/// let query = engine.create::<Occlusion>()?;
+/// let mut context = engine.context()?;
+/// context.end(&query)?;
+/// assert!(query.poll()?.is_pending());
+///
+/// context.flush()?;
+/// let samples = pollster::block_on(async { (&query).await })?;
+/// assert_eq!(samples, 0);
+/// # Ok::<(), Error>(())
+/// ```
+pub struct Query<K> {
+    pub(crate) handle: Handle,
+    kind: PhantomData<fn() -> K>,
+}
+
+impl Engine {
+    /// Creates a query, or says why this device cannot measure its type.
+    ///
+    /// The first [`VertexCache`] or [`BandwidthTimings`] query runs a short measurement and waits
+    /// for it.
+    #[doc(alias = "CreateQuery")]
+    pub fn create<K: Kind>(&self) -> Result<Query<K>> {
+        let shape = K::shape(&self.core)?;
+        K::prepare(&self.core)?;
+        Ok(Query { handle: Handle::new(&self.core, shape, K::ROLE)?, kind: PhantomData })
+    }
+
+    /// Says whether [`Engine::create`] supports a type, and if not, why.
+    pub fn supports<K: Kind>(&self) -> Result<()> {
+        K::shape(&self.core).map(drop)
+    }
+}
+
+impl<K: Kind> Query<K> {
+    /// Gives the answer if the GPU has finished. It never blocks, and never submits what the
+    /// application has recorded; for that, see [`Context::poll`](crate::Context::poll).
+    ///
+    /// # Errors
+    ///
+    /// [`NeverIssued`](crate::Error::NeverIssued) and
+    /// [`StillBuilding`](crate::Error::StillBuilding) for a query in those states, or whatever kept
+    /// this issue from being measured.
+    #[doc(alias = "GetData")]
+    #[inline]
+    pub fn poll(&self) -> Result<Poll<K::Answer>> {
+        self.handle.poll(K::answer)
+    }
+
+    /// Blocks until there is an answer, polling the device meanwhile.
+    ///
+    /// # Errors
+    ///
+    /// [`Timeout`](crate::Error::Timeout), or as for [`Query::poll`].
+    pub fn wait(&self, timeout: Duration) -> Result<K::Answer> {
+        self.handle.core.block_on(timeout, || self.poll())
+    }
+}
+
+impl<'a, K: Kind> IntoFuture for &'a Query<K> {
+    type Output = Result<K::Answer>;
+    type IntoFuture = Pin<Box<dyn Future<Output = Self::Output> + Send + 'a>>;
+
+    /// While any task awaits a query, one thread of the engine's polls the device.
+    fn into_future(self) -> Self::IntoFuture {
+        Box::pin(self.handle.core.until(|| self.poll()))
+    }
+}
+
+impl<K> fmt::Debug for Query<K> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = std::any::type_name::<K>().rsplit("::").next().unwrap_or_default();
+        write!(formatter, "Query<{kind}>({:?})", self.handle.read(|_, _| ()))
+    }
+}

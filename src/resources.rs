@@ -1,0 +1,160 @@
+//! The accounts of buffers and textures that a context made.
+
+use std::collections::HashMap;
+use std::ops::Index;
+
+/// A class of resource, as Direct3D 9 divides them.
+#[doc(alias = "D3DRESOURCETYPE")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ResourceType {
+    /// A texture that no shader can bind, such as a plain render target.
+    Surface,
+    /// Any texture of no other class.
+    Texture,
+    /// A three-dimensional texture.
+    VolumeTexture,
+    /// A texture with six square layers.
+    CubeTexture,
+    /// A buffer with `VERTEX` usage, and without `INDEX`.
+    VertexBuffer,
+    /// A buffer with `INDEX` usage.
+    IndexBuffer,
+    /// Any other buffer. Direct3D 9 has no record for these.
+    OtherBuffer,
+}
+
+/// The accounts of one [`ResourceType`]. wgpu never evicts, so every resource is resident.
+#[doc(alias = "D3DRESOURCESTATS")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ResourceStats {
+    /// Bytes written through the context since the last present.
+    pub bytes_uploaded: u64,
+    /// Resources created since the last present.
+    pub created: u64,
+    /// Distinct resources bound since the last present. `None` if the first query of this type
+    /// was created after something was bound in this frame.
+    pub used: Option<u64>,
+    /// Resources that exist.
+    pub total: u64,
+    /// Their size, without any padding that the driver adds.
+    pub total_bytes: u64,
+}
+
+/// A query for the resources made by [`Context::create_buffer`](crate::Context::create_buffer) and
+/// [`Context::create_texture`](crate::Context::create_texture), and its answer, which is indexed by
+/// [`ResourceType`]. It takes only an end, on a context.
+#[doc(alias = "D3DQUERYTYPE_RESOURCEMANAGER")]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ResourceManager([ResourceStats; ResourceType::OtherBuffer as usize + 1]);
+
+impl Index<ResourceType> for ResourceManager {
+    type Output = ResourceStats;
+
+    fn index(&self, ty: ResourceType) -> &ResourceStats {
+        &self.0[ty as usize]
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Resource {
+    Buffer(wgpu::Buffer),
+    Texture(wgpu::Texture),
+    Group(wgpu::BindGroup),
+}
+
+#[derive(Debug)]
+enum Listing {
+    Memory { ty: ResourceType, bytes: u64, used_in_frame: Option<u64> },
+    Group(Vec<Resource>),
+}
+
+/// Every resource that one context made and that still exists.
+#[derive(Debug, Default)]
+pub(crate) struct Manifest {
+    listings: HashMap<Resource, Listing>,
+    stats: ResourceManager,
+    frame: u64,
+}
+
+impl Manifest {
+    pub(crate) fn add(&mut self, resource: Resource, ty: ResourceType, bytes: u64) {
+        self.listings.insert(resource, Listing::Memory { ty, bytes, used_in_frame: None });
+        let stats = &mut self.stats.0[ty as usize];
+        stats.created += 1;
+        stats.total += 1;
+        stats.total_bytes += bytes;
+    }
+
+    pub(crate) fn add_group(&mut self, group: Resource, members: Vec<Resource>) {
+        self.listings.insert(group, Listing::Group(members));
+    }
+
+    pub(crate) fn remove(&mut self, resource: &Resource) {
+        if let Some(Listing::Memory { ty, bytes, .. }) = self.listings.remove(resource) {
+            let stats = &mut self.stats.0[ty as usize];
+            stats.total -= 1;
+            stats.total_bytes -= bytes;
+        }
+    }
+
+    pub(crate) fn note_upload(&mut self, resource: &Resource, bytes: u64) {
+        if let Some(Listing::Memory { ty, .. }) = self.listings.get(resource) {
+            self.stats.0[*ty as usize].bytes_uploaded += bytes;
+        }
+    }
+
+    pub(crate) fn note_use(&mut self, resource: &Resource) {
+        match self.listings.get_mut(resource) {
+            Some(Listing::Memory { ty, used_in_frame, .. }) => {
+                if used_in_frame.replace(self.frame) != Some(self.frame) {
+                    *self.stats.0[*ty as usize].used.get_or_insert(0) += 1;
+                }
+            }
+            Some(Listing::Group(members)) => {
+                members.clone().iter().for_each(|member| self.note_use(member))
+            }
+            None => {}
+        }
+    }
+
+    pub(crate) fn next_frame(&mut self) {
+        self.frame += 1;
+        for stats in &mut self.stats.0 {
+            (stats.bytes_uploaded, stats.created, stats.used) = (0, 0, None);
+        }
+    }
+
+    /// `saw_all_use` says whether [`Manifest::note_use`] was called for the whole frame.
+    pub(crate) fn snapshot(&self, saw_all_use: bool) -> ResourceManager {
+        let known = |stats: ResourceStats| saw_all_use.then(|| stats.used.unwrap_or(0));
+        ResourceManager(self.stats.0.map(|stats| ResourceStats { used: known(stats), ..stats }))
+    }
+}
+
+impl ResourceType {
+    pub(crate) fn of_buffer(usage: wgpu::BufferUsages) -> Self {
+        if usage.contains(wgpu::BufferUsages::INDEX) {
+            Self::IndexBuffer
+        } else if usage.contains(wgpu::BufferUsages::VERTEX) {
+            Self::VertexBuffer
+        } else {
+            Self::OtherBuffer
+        }
+    }
+
+    pub(crate) fn of_texture(texture: &wgpu::TextureDescriptor<'_>) -> Self {
+        let bindable = wgpu::TextureUsages::TEXTURE_BINDING | wgpu::TextureUsages::STORAGE_BINDING;
+        let size = texture.size;
+        if texture.dimension == wgpu::TextureDimension::D3 {
+            Self::VolumeTexture
+        } else if !texture.usage.intersects(bindable) {
+            Self::Surface
+        } else if size.depth_or_array_layers == 6 && size.width == size.height {
+            Self::CubeTexture
+        } else {
+            Self::Texture
+        }
+    }
+}

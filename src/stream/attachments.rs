@@ -1,0 +1,120 @@
+//! Pass descriptors, owned.
+
+use std::num::NonZeroU32;
+
+use wgpu::{LoadOp, Operations, StoreOp};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct ColorAttachment {
+    pub(crate) view: wgpu::TextureView,
+    pub(crate) depth_slice: Option<u32>,
+    pub(crate) resolve_target: Option<wgpu::TextureView>,
+    pub(crate) ops: Operations<wgpu::Color>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct DepthAttachment {
+    pub(crate) view: wgpu::TextureView,
+    pub(crate) depth_ops: Option<Operations<f32>>,
+    pub(crate) stencil_ops: Option<Operations<u32>>,
+}
+
+/// Timestamps that the application asked wgpu for, in a set of its own.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct OwnTimestamps {
+    pub(super) set: wgpu::QuerySet,
+    pub(super) beginning: Option<u32>,
+    pub(super) end: Option<u32>,
+}
+
+/// A render pass's descriptor. A compute pass has only the label and the timestamps.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Attachments {
+    pub(crate) label: Option<String>,
+    pub(crate) colors: Vec<Option<ColorAttachment>>,
+    pub(crate) depth: Option<DepthAttachment>,
+    pub(crate) timestamps: Option<OwnTimestamps>,
+    pub(crate) multiview_mask: Option<NonZeroU32>,
+}
+
+impl Attachments {
+    pub(super) fn of_render_pass(descriptor: &wgpu::RenderPassDescriptor<'_>) -> Self {
+        let color = |color: &wgpu::RenderPassColorAttachment<'_>| ColorAttachment {
+            view: color.view.clone(),
+            depth_slice: color.depth_slice,
+            resolve_target: color.resolve_target.cloned(),
+            ops: color.ops,
+        };
+        Self {
+            label: descriptor.label.map(String::from),
+            colors: descriptor
+                .color_attachments
+                .iter()
+                .map(|slot| slot.as_ref().map(color))
+                .collect(),
+            depth: descriptor.depth_stencil_attachment.as_ref().map(|depth| DepthAttachment {
+                view: depth.view.clone(),
+                depth_ops: depth.depth_ops,
+                stencil_ops: depth.stencil_ops,
+            }),
+            timestamps: descriptor.timestamp_writes.as_ref().map(|writes| OwnTimestamps {
+                set: writes.query_set.clone(),
+                beginning: writes.beginning_of_pass_write_index,
+                end: writes.end_of_pass_write_index,
+            }),
+            multiview_mask: descriptor.multiview_mask,
+        }
+    }
+
+    pub(super) fn of_compute_pass(descriptor: &wgpu::ComputePassDescriptor<'_>) -> Self {
+        Self {
+            label: descriptor.label.map(String::from),
+            timestamps: descriptor.timestamp_writes.as_ref().map(|writes| OwnTimestamps {
+                set: writes.query_set.clone(),
+                beginning: writes.beginning_of_pass_write_index,
+                end: writes.end_of_pass_write_index,
+            }),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn textures(&self) -> impl Iterator<Item = &wgpu::Texture> {
+        let colors = self.colors.iter().flatten().map(|color| &color.view);
+        colors.chain(self.depth.as_ref().map(|depth| &depth.view)).map(wgpu::TextureView::texture)
+    }
+
+    /// The size and sample count. A view does not tell which mip level it shows, so this needs a
+    /// texture that has only one.
+    pub(crate) fn extent(&self) -> Option<([u32; 2], u32)> {
+        let plain = |texture: &&wgpu::Texture| {
+            texture.mip_level_count() == 1 && !texture.format().is_multi_planar_format()
+        };
+        self.textures()
+            .find(plain)
+            .map(|texture| ([texture.width(), texture.height()], texture.sample_count()))
+    }
+
+    pub(crate) fn is_transient(&self) -> bool {
+        self.textures()
+            .any(|texture| texture.usage().contains(wgpu::TextureUsages::TRANSIENT_ATTACHMENT))
+    }
+
+    pub(super) fn clears(&self) -> bool {
+        fn clears<V>(ops: &Operations<V>) -> bool {
+            matches!(ops.load, LoadOp::Clear(_))
+        }
+        self.colors.iter().flatten().any(|color| clears(&color.ops))
+            || self.depth.as_ref().is_some_and(|depth| {
+                depth.depth_ops.as_ref().is_some_and(clears)
+                    || depth.stencil_ops.as_ref().is_some_and(clears)
+            })
+    }
+}
+
+/// The operations of one piece of a pass.
+pub(super) fn piece<V>(ops: Operations<V>, first: bool, last: bool) -> Operations<V> {
+    Operations {
+        load: if first { ops.load } else { LoadOp::Load },
+        store: if last { ops.store } else { StoreOp::Store },
+    }
+}

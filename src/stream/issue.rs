@@ -1,0 +1,150 @@
+//! Begin, end, pause and timestamps.
+
+use super::Stream;
+use super::script::Command;
+use crate::engine::Payload;
+use crate::ledger::{Channel, Channels, QueryId, Shape};
+use crate::query::{Handle, Role};
+use crate::{Error, Result, TimestampSupport};
+
+impl Stream {
+    #[inline]
+    pub(crate) fn begin(&mut self, query: &Handle) -> Result<()> {
+        self.check_engine(&query.core)?;
+        if query.role != Role::Plain {
+            self.read_frame_clock(query.role)?;
+        }
+        self.begin_entry(query.id, query.shape)
+    }
+
+    #[inline]
+    pub(crate) fn end(&mut self, query: &Handle) -> Result<()> {
+        self.check_engine(&query.core)?;
+        match query.role {
+            Role::Plain => self.end_entry(query.id, query.shape),
+            _ => self.end_in_frame(query),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn begin_entry(&mut self, query: QueryId, shape: Shape) -> Result<()> {
+        if shape.timed {
+            self.split()?;
+        }
+        self.cut(shape.channels);
+        self.has_work = true;
+        self.core.ledger().begin(query, shape, &mut self.slicer)?;
+        if shape.timed {
+            self.tick_between_passes();
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn end_entry(&mut self, query: QueryId, shape: Shape) -> Result<()> {
+        if shape.stamp {
+            self.tick()?;
+        } else if shape.timed {
+            self.split()?;
+            self.tick_between_passes();
+        }
+        self.cut(shape.channels);
+        self.has_work = true;
+        self.core.ledger().end(query, shape, &mut self.slicer)
+    }
+
+    /// Ends `query` so that its log gets the first words of `buffer`, as they are when this
+    /// recording ends.
+    #[cfg(feature = "cull")]
+    pub(crate) fn end_with_payload(
+        &mut self,
+        query: &Handle,
+        buffer: &wgpu::Buffer,
+        words: u32,
+    ) -> Result<()> {
+        self.end(query)?;
+        let issue = self.core.ledger().latest_issue(query.id);
+        self.payloads.retain(|payload| payload.issue.query != query.id);
+        self.payloads.push(Payload { issue, buffer: buffer.clone(), words });
+        Ok(())
+    }
+
+    /// Ends the running slices among `channels`.
+    #[inline]
+    pub(super) fn cut(&mut self, channels: Channels) {
+        let ended = self.slicer.cut(channels);
+        if !ended.is_empty() {
+            self.script.commands.push(Command::Stop(ended));
+        }
+    }
+
+    pub(crate) fn pause(&mut self) {
+        self.cut(Channels::ENCLOSING);
+        self.slicer.pause();
+    }
+
+    pub(crate) fn resume(&mut self) -> Result<()> {
+        self.slicer
+            .resume()
+            .then_some(())
+            .ok_or(Error::InvalidCall("`resume` has no `pause` before it"))
+    }
+
+    /// The number that the next tick of this stream gets.
+    #[inline]
+    pub(crate) fn next_tick(&self) -> u64 {
+        self.earlier_ticks + u64::from(self.slicer.slices()[Channel::Ticks])
+    }
+
+    /// Writes a timestamp, splitting the pass if the device cannot write one inside it.
+    #[inline]
+    pub(crate) fn tick(&mut self) -> Result<()> {
+        if self.slicer.slices()[Channel::Ticks] as usize >= self.max_ticks {
+            return Err(Error::TooMuchInFlight { what: "timestamps", limit: self.max_ticks });
+        }
+        let inside = self.core.capabilities.timestamps == TimestampSupport::InsidePasses;
+        if inside
+            && self.pass.as_ref().is_some_and(|pass| pass.open.is_some() && !pass.is_multiview)
+        {
+            self.slicer.start(Channel::Ticks);
+            self.script.commands.push(Command::Tick);
+        } else {
+            self.split()?;
+            self.tick_between_passes();
+        }
+        Ok(())
+    }
+
+    pub(super) fn tick_between_passes(&mut self) -> u32 {
+        let finer = wgpu::Features::TIMESTAMP_QUERY_INSIDE_ENCODERS
+            | wgpu::Features::TIMESTAMP_QUERY_INSIDE_PASSES;
+        let only_at_boundaries = !self.core.gpu.features.intersects(finer);
+        // A pass of our own could overlap the one before it, so that pass's end is used if it can be.
+        let last = self
+            .script
+            .commands
+            .iter()
+            .rfind(|&&command| command != Command::Set || !only_at_boundaries);
+        let just_closed = self.script.segments.last_mut().filter(|segment| {
+            let attachments = &segment.target.attachments;
+            only_at_boundaries
+                && last == Some(&Command::Close)
+                && !segment.end_tick
+                && attachments.timestamps.is_none()
+                && attachments.multiview_mask.is_none()
+        });
+        match just_closed {
+            Some(segment) => segment.end_tick = true,
+            None => self.script.commands.push(Command::Tick),
+        }
+        self.has_work = true;
+        self.slicer.start(Channel::Ticks)
+    }
+
+    /// Times the start or the end of a recording, for a bracket that divides the GPU's time.
+    pub(super) fn mark_edge_of_recording(&mut self) {
+        if self.slicer.times_passes() {
+            self.tick_between_passes();
+        }
+    }
+}

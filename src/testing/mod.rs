@@ -1,0 +1,27 @@
+//! Headless GPU tests, for your own renderer.
+//!
+//! ```
+//! # const WGSL: &str = include_str!("../../shaders/tests/rectangle_100x50.wgsl");
+//! use wgpu_query::{Draw, testing};
+//!
+//! testing::on_every_adapter(|gpu| {
+//!     let pipeline = gpu.pipeline(WGSL)?;
+//!     gpu.assert_samples(5000, |context| {
+//!         context.set_pipeline(&pipeline);
+//!         context.draw(0..6, 0..1);
+//!     });
+//!     Ok(())
+//! });
+//! ```
+//!
+//! This crate turns on no wgpu back end, so your own dependency on wgpu must. Adapters are chosen
+//! by wgpu's variables, such as `WGPU_BACKEND` and `WGPU_ADAPTER_NAME`. Each [`Harness`] has its
+//! own instance and device, so tests can run in parallel.
+
+mod harness;
+mod measure;
+mod setup;
+
+pub use harness::Harness;
+pub use measure::Measurement;
+pub use setup::{Setup, TestResult, adapters, on_every_adapter};
