@@ -191,9 +191,8 @@ impl QueryHeap {
         let shape = self.check(stream, ty, start, count)?;
         let bytes = u64::from(count) * ty.size();
         check_buffer(buffer, Usage::COPY_DST, offset, bytes, 8)?;
-        if !shape.resident {
-            self.core.pump();
-        }
+        // Word of a dropped recording may be waiting, and deferred timestamps need a poll.
+        let _changed = if shape.resident { self.core.drain() } else { self.core.pump() };
         let ticks = self.check_written(ty, start..start + count, shape)?;
         if count == 0 {
             return Ok(());

@@ -1,6 +1,5 @@
 //! Shader modules whose IR we keep.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Deref;
 use std::sync::{Arc, Mutex, Weak};
@@ -135,13 +134,6 @@ impl Shaders {
         ))?;
         Stage::find(analysis, stage, name)
     }
-}
-
-pub(super) fn compile(device: &wgpu::Device, module: naga::Module) -> wgpu::ShaderModule {
-    device.create_shader_module(wgpu::ShaderModuleDescriptor {
-        label: Some("wgpu-query counting"),
-        source: wgpu::ShaderSource::Naga(Cow::Owned(module)),
-    })
 }
 
 /// A shader module from [`Engine::create_shader_module`](crate::Engine::create_shader_module). It

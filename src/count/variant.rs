@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::layout::Bindings;
 use super::plan::{Effects, Host, counter_host};
-use super::shader::{Analysis, Stage, compile};
+use super::shader::{Analysis, Stage};
 use super::transform;
-use crate::gpu::{Gpu, LAYERS_FORMAT};
+use crate::gpu::{Gpu, LAYERS_FORMAT, compile};
 use crate::{Error, Result, Uncountable};
 
 /// A pipeline that draws what the plain one does, and counts.

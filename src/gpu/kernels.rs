@@ -1,11 +1,12 @@
 //! Our compute shaders and their bindings. Each is built when it is first needed.
 
+use std::borrow::Cow;
 use std::sync::OnceLock;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::{Gpu, once};
-use crate::Result;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kernel {
@@ -64,9 +65,18 @@ pub(super) struct Kernels {
 }
 
 impl Gpu {
+    /// Compiles a shader of ours. In debug builds wgpu tags WGSL in a way that older Vulkan
+    /// validation layers report as an error, so it is given IR.
+    pub(crate) fn shader(&self, wgsl: &str) -> Result<wgpu::ShaderModule> {
+        let module = naga::front::wgsl::parse_str(wgsl);
+        let module = module.map_err(|error| Error::Shader(error.emit_to_string(wgsl)))?;
+        self.checked(|device| compile(device, module))
+    }
+
     pub(crate) fn kernel(&self, kernel: Kernel) -> Result<&wgpu::ComputePipeline> {
         once(&self.kernels.pipelines[kernel as usize], || {
             let (source, entry_point) = kernel.source();
+            let module = self.shader(source)?;
             let layout = match kernel {
                 Kernel::SumLayers => Some(self.summing_layout(false)?),
                 Kernel::SumMultisampledLayers => Some(self.summing_layout(true)?),
@@ -76,10 +86,7 @@ impl Gpu {
                 device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                     label: Some(entry_point),
                     layout: layout.as_ref(),
-                    module: &device.create_shader_module(wgpu::ShaderModuleDescriptor {
-                        label: Some(entry_point),
-                        source: wgpu::ShaderSource::Wgsl(source.into()),
-                    }),
+                    module: &module,
                     entry_point: Some(entry_point),
                     compilation_options: Default::default(),
                     cache: None,
@@ -133,4 +140,9 @@ impl Gpu {
         pass.dispatch_workgroups(1, 1, 1);
         Ok(())
     }
+}
+
+pub(crate) fn compile(device: &wgpu::Device, module: naga::Module) -> wgpu::ShaderModule {
+    let source = wgpu::ShaderSource::Naga(Cow::Owned(module));
+    device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("wgpu-query"), source })
 }

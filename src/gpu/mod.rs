@@ -10,7 +10,7 @@ mod probe;
 pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
-pub(crate) use kernels::{GatherJob, Kernel, PredicateJob};
+pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, compile};
 pub(crate) use layers::{LAYERS_FORMAT, Layers};
 pub(crate) use measure::Peaks;
 pub(crate) use pages::{Page, SliceMap};

@@ -22,17 +22,18 @@ pub(super) struct Rig {
 
 impl Rig {
     pub(super) fn new(
-        device: &wgpu::Device,
+        gpu: &Gpu,
         size: [u32; 2],
         samples: u32,
         [vertex, fragment]: [&str; 2],
-    ) -> Self {
+    ) -> Result<Self> {
+        let device = &gpu.device;
         let attachment = |format| {
             let usage = wgpu::TextureUsages::RENDER_ATTACHMENT;
             let descriptor = texture_descriptor("wgpu-query probe", size, samples, format, usage);
             device.create_texture(&descriptor).create_view(&Default::default())
         };
-        let module = &device.create_shader_module(wgpu::include_wgsl!("../../shaders/probe.wgsl"));
+        let module = &gpu.shader(include_str!("../../shaders/probe.wgsl"))?;
         let pipeline = device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
             label: Some("wgpu-query probe"),
             layout: None,
@@ -60,7 +61,7 @@ impl Rig {
             multiview_mask: None,
             cache: None,
         });
-        Self { color: attachment(COLOR), depth: attachment(DEPTH), pipeline }
+        Ok(Self { color: attachment(COLOR), depth: attachment(DEPTH), pipeline })
     }
 
     pub(super) fn pass<'a>(
@@ -101,7 +102,7 @@ impl Gpu {
         const KEPT: u64 = (SIZE[0] * SIZE[1] / 2) as u64;
         for samples in [1, 4] {
             let counts = self.run_queries(wgpu::QueryType::Occlusion, 2, |encoder, set| {
-                let rig = Rig::new(&self.device, SIZE, samples, ["cover", "checkered"]);
+                let rig = Rig::new(self, SIZE, samples, ["cover", "checkered"])?;
                 let mut pass = rig.pass(encoder, Some(set));
                 for layer in 0..2 {
                     pass.begin_occlusion_query(layer);

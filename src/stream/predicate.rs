@@ -112,6 +112,7 @@ impl Stream {
     pub(crate) fn set_predication_on(&mut self, query: &Handle, op: PredicationOp) -> Result<()> {
         self.check_engine(&query.core)?;
         self.check_predicable()?;
+        self.core.drain();
         let ledger = self.core.ledger();
         let entry = ledger.entry(query.id)?;
         let _pending_or_ready = entry.status()?;

@@ -1,0 +1,22 @@
+//! Every test that needs a GPU, in one binary so that wgpu is linked once.
+
+#[path = "../../examples/common/mod.rs"]
+mod common;
+mod support;
+
+mod context;
+mod counting;
+mod counting_property;
+mod d3d9;
+mod faults;
+mod heaps;
+mod helpers;
+mod measured;
+mod pitfalls;
+mod predication;
+mod profiler;
+mod queries;
+mod recorder;
+mod scenes;
+mod soak;
+mod uncountable;

@@ -1,0 +1,133 @@
+//! Nothing grows, and everything is given back.
+
+use crate::support::*;
+
+/// wgpu's own count of the buffers, textures, query sets and bind groups that exist.
+fn objects(rig: &Rig) -> [isize; 4] {
+    rig.finish_all();
+    let hal = rig.device().get_internal_counters().hal;
+    [hal.buffers, hal.textures, hal.query_sets, hal.bind_groups].map(|counter| counter.read())
+}
+
+/// The process's resident memory in KiB, where the system tells.
+fn resident() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:")?.trim().strip_suffix(" kB")?.parse().ok())
+}
+
+fn soak(rig: &Rig, frames: u32, mut check: impl FnMut()) -> TestResult {
+    let mut context = rig.context()?;
+    let vertices = rig.painter.bind(&mut context, patch(4))?;
+    for frame in 1..=frames {
+        let (query, stamp) = (rig.create::<Occlusion>()?, rig.create::<Timestamp>()?);
+        context.begin(&query)?;
+        context.draw(vertices.clone(), 0..1);
+        context.end(&query)?;
+        context.end(&stamp)?;
+        context.present()?;
+        if frame.is_multiple_of(frames / 10) {
+            let (usage, [buffers, _, query_sets, _]) = (rig.usage(), objects(rig));
+            assert!(
+                usage.queries == 2
+                    && usage.recordings_in_flight <= 8
+                    && usage.buffers <= 8
+                    && usage.query_sets == 2,
+                "{usage:?}"
+            );
+            assert!(buffers <= 32 && query_sets <= 2, "{buffers} buffers, {query_sets} sets");
+            check();
+        }
+    }
+    assert_eq!(rig.around::<Occlusion>(&mut context, |context| rig.draw(context, 9))?, 9);
+    Ok(())
+}
+
+#[test]
+fn ten_thousand_frames_of_unread_queries_keep_the_pools_flat() {
+    on_full_devices(|rig| soak(rig, 10_000, || {}));
+}
+
+#[test]
+#[ignore = "measures the whole process, so it must run alone"]
+fn a_hundred_thousand_frames_keep_memory_flat() {
+    on(&[Profile::Full, Profile::Apple].map(Profile::setup), |rig| {
+        let mut sizes = Vec::new();
+        soak(rig, 100_000, || sizes.extend(resident()))?;
+        println!("resident KiB: {sizes:?}");
+        assert!(sizes.iter().all(|size| *size < sizes[0] + 2048), "{sizes:?}");
+        Ok(())
+    });
+}
+
+#[test]
+fn pools_shrink_again_after_a_burst() {
+    on_full_devices(|rig| {
+        let (query, mut context) = (rig.create::<BinaryOcclusion>()?, rig.context()?);
+        rig.painter.bind(&mut context, patch(4))?;
+        let mut frame = |issues| {
+            for _ in 0..issues {
+                context.begin(&query)?;
+                context.draw(0..0, 0..0);
+                context.end(&query)?;
+            }
+            context.wait(&query, LONG).map(|_| rig.usage())
+        };
+        let burst = frame(15_000)?;
+        assert!(burst.query_sets >= 4 && burst.buffer_bytes >= 15_000 * 8, "{burst:?}");
+        let calm = (0..600).try_fold(burst, |_, _| frame(1))?;
+        assert!(calm.query_sets == 1 && calm.buffer_bytes <= 1024, "{calm:?}");
+        Ok(())
+    });
+}
+
+#[test]
+fn dropping_the_engine_with_work_in_flight_frees_everything() {
+    on_full_devices(|rig| {
+        let use_an_engine = || -> Result<()> {
+            let engine = Engine::with_options(
+                rig.device(),
+                rig.queue(),
+                Options::new().counting(Counting::Shader),
+            )?;
+            let (painter, profiler) =
+                (Painter::new(&engine, [SIDE; 2], 1)?, profile::Profiler::new(&engine));
+            let (query, heap, mut context) = (
+                engine.create::<Occlusion>()?,
+                engine.create_heap(HeapType::Occlusion, 4)?,
+                engine.context()?,
+            );
+            context.set_target(&rig.target())?;
+            context.begin_query(&heap, HeapQueryType::BinaryOcclusion, 0)?;
+            for flushes in [true, true, false] {
+                context.begin(&query)?;
+                painter.draw(
+                    &mut profiler.scope("scope", &mut context),
+                    patch(100).style(Style { holes: true, write: true, ..Style::default() }),
+                )?;
+                context.end(&query)?;
+                // This starts the engine's thread, which would keep it alive if it were not stopped.
+                assert!(
+                    query
+                        .into_future()
+                        .as_mut()
+                        .poll(&mut std::task::Context::from_waker(std::task::Waker::noop()))
+                        .is_pending()
+                );
+                flushes.then(|| context.flush()).transpose()?;
+            }
+            Ok(())
+        };
+        let settled = || {
+            // The thread may be the last to let go, and wgpu frees staging buffers at a submit.
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            rig.queue().submit([]);
+            objects(rig)
+        };
+        let before = settled();
+        use_an_engine()?;
+        assert!((0..100).any(|_| settled() == before), "{:?}, and {before:?} before", settled());
+        Ok(())
+    });
+}
