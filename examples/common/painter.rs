@@ -122,12 +122,11 @@ impl Painter {
         vertices.take_if(|(_, used)| *used == VERTICES_IN_BUFFER);
         let (buffer, used) = vertices.get_or_insert_with(|| {
             let usage = wgpu::BufferUsages::VERTEX | wgpu::BufferUsages::COPY_DST;
-            (
-                self.engine
-                    .device()
-                    .create_buffer(&buffer(stride * u64::from(VERTICES_IN_BUFFER), usage)),
-                0,
-            )
+            let size = stride * u64::from(VERTICES_IN_BUFFER);
+            let buffer = self.engine.device().create_buffer(&buffer(size, usage));
+            // wgpu zeroes unwritten bytes at a submit, and can undo another thread's write with that.
+            self.engine.queue().write_buffer(&buffer, 0, &vec![0; size as usize]);
+            (buffer, 0)
         });
         self.engine.queue().write_buffer(
             buffer,

@@ -22,7 +22,7 @@ pub enum CountingMethod {
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Effects {
     discards: bool,
-    sets_depth_or_coverage: bool,
+    pub(super) sets_depth_or_coverage: bool,
     writes_storage: bool,
 }
 

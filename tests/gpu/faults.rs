@@ -201,7 +201,7 @@ fn eight_threads_record_poll_wait_and_drop_while_another_polls_the_device() {
                     }
                 },
             };
-            assert_eq!(answer, u64::from(samples));
+            assert_eq!(answer, u64::from(samples), "thread {thread}, round {round}");
         }
         stamp.wait(LONG).map(drop)
     }

@@ -1,0 +1,293 @@
+//! A simulated application and GPU around the real ledger, slicer and slot pool.
+
+use std::collections::HashMap;
+
+use super::model::{Bracket, Model};
+use crate::gpu::slots::{Runs, SlotPool};
+use crate::ledger::{BatchId, Channel, Ledger, Order, QueryId, Shape, Slicer, Values};
+use crate::{Error, Options};
+
+pub(super) const QUERIES: usize = 5;
+/// The first is a context. The others are recorders, opened when they are first used.
+pub(super) const STREAMS: usize = 3;
+const CONTEXT: usize = 0;
+const CHANNEL: Channel = Channel::Occlusion;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Step {
+    Begin { stream: usize, query: usize },
+    End { stream: usize, query: usize },
+    Draw { stream: usize, samples: u64 },
+    /// Makes more slices than one lease of slots holds.
+    Crowd(usize),
+    TogglePause(usize),
+    Finish(usize),
+    Abandon(usize),
+    /// Drops a query in whatever state, and makes a new one.
+    Replace(usize),
+    /// The GPU runs a finished recording, in any order.
+    Run(usize),
+    Map(usize),
+    FailMap(usize),
+    /// A finished recording is dropped and never submitted.
+    Discard(usize),
+    Trim,
+    Lose,
+}
+
+/// A page and a slot in it.
+type Slot = (usize, u32);
+
+struct Recording {
+    number: u64,
+    slicer: Slicer,
+    runs: Runs<usize>,
+    /// What the GPU will write.
+    writes: Vec<(Slot, u64)>,
+    is_crowded: bool,
+}
+
+struct Flight {
+    number: u64,
+    batch: BatchId,
+    slicer: Slicer,
+    writes: Vec<(Slot, u64)>,
+    has_run: bool,
+}
+
+pub(super) struct World {
+    ledger: Ledger<Runs<usize>>,
+    pool: SlotPool<usize>,
+    pages_made: usize,
+    memory: HashMap<Slot, u64>,
+    /// The recording that may write each slot.
+    owners: HashMap<Slot, u64>,
+    queries: [(QueryId, Model); QUERIES],
+    streams: [Option<Recording>; STREAMS],
+    is_paused: [bool; STREAMS],
+    flights: Vec<Flight>,
+    recordings_made: u64,
+    is_lost: bool,
+}
+
+impl World {
+    pub(super) fn new() -> Self {
+        let mut ledger = Ledger::new(&Options::new(), 1.0);
+        Self {
+            queries: std::array::from_fn(|_| (ledger.create(), Model::default())),
+            ledger,
+            pool: SlotPool::new(usize::MAX),
+            pages_made: 0,
+            memory: HashMap::new(),
+            owners: HashMap::new(),
+            streams: Default::default(),
+            is_paused: [false; STREAMS],
+            flights: Vec::new(),
+            recordings_made: 0,
+            is_lost: false,
+        }
+    }
+
+    pub(super) fn take(&mut self, step: Step) {
+        match step {
+            Step::Begin { stream, query } => self.issue(stream, query, true),
+            Step::End { stream, query } => self.issue(stream, query, false),
+            Step::Draw { stream, samples } => self.draw(stream, samples),
+            Step::Crowd(stream) => (0..40).for_each(|samples| {
+                self.draw(stream, samples);
+                self.recording(stream).slicer.cut(CHANNEL.only());
+            }),
+            Step::TogglePause(stream) => self.toggle_pause(stream),
+            Step::Finish(stream) => self.finish(stream),
+            Step::Abandon(stream) => self.abandon(stream),
+            Step::Replace(query) => {
+                self.ledger.destroy(self.queries[query].0);
+                self.queries[query] = (self.ledger.create(), Model::default());
+            }
+            Step::Run(flight) => self.run(flight),
+            Step::Map(flight) => self.land(flight, true, None),
+            Step::FailMap(flight) => self.land(flight, true, Some(Error::MapFailed)),
+            Step::Discard(flight) => self.land(flight, false, Some(Error::NotSubmitted)),
+            Step::Trim => {
+                self.pool.trim();
+                self.ledger.trim();
+            }
+            Step::Lose => {
+                self.ledger.lose();
+                self.is_lost = true;
+            }
+        }
+    }
+
+    pub(super) fn check_every_query(&self) {
+        for (id, model) in &self.queries {
+            let actual = self.ledger.entry(*id).and_then(|entry| Ok(entry.status()?.map(|()| entry.sum)));
+            assert_eq!(actual, if self.is_lost { Err(Error::DeviceLost) } else { model.expected() }, "{model:?}");
+        }
+    }
+
+    /// Lets all work finish, then checks that nothing is pending and nothing has leaked.
+    pub(super) fn wind_down(mut self) {
+        (0..STREAMS).for_each(|stream| self.finish(stream));
+        while !self.flights.is_empty() {
+            self.run(0);
+            self.land(0, true, None);
+        }
+        self.check_every_query();
+        assert!(self.is_lost || self.queries.iter().all(|(_, model)| model.expected() != Ok(std::task::Poll::Pending)));
+        self.abandon(CONTEXT);
+        self.queries.iter().for_each(|(id, _)| self.ledger.destroy(*id));
+        self.pool.trim();
+        self.pool.trim();
+        assert_eq!([self.ledger.queries(), self.ledger.batches_in_flight(), self.ledger.load, self.pool.pages()], [0; 4]);
+    }
+
+    fn models(&mut self) -> impl Iterator<Item = &mut Model> {
+        self.queries.iter_mut().map(|(_, model)| model)
+    }
+
+    fn recording(&mut self, stream: usize) -> &mut Recording {
+        if self.streams[stream].is_none() {
+            let slicer = self.ledger.open(if stream == CONTEXT { Order::First } else { Order::Application });
+            self.is_paused[stream] = false;
+            self.start(stream, slicer, (stream != CONTEXT).then_some(Bracket::Parked));
+            let recorders = &mut self.streams[CONTEXT + 1..];
+            if stream != CONTEXT && recorders.iter().flatten().count() > 1 {
+                recorders.iter_mut().flatten().for_each(|recording| recording.is_crowded = true);
+            }
+        }
+        self.streams[stream].as_mut().unwrap()
+    }
+
+    fn start(&mut self, stream: usize, slicer: Slicer, adopts: Option<Bracket>) {
+        self.recordings_made += 1;
+        let number = self.recordings_made;
+        self.streams[stream] = Some(Recording { number, slicer, runs: Runs::default(), writes: Vec::new(), is_crowded: false });
+        for model in self.models().filter(|model| Some(model.bracket) == adopts) {
+            (model.bracket, model.is_adopted) = (Bracket::OpenIn(stream), true);
+            model.awaits.insert(number);
+        }
+    }
+
+    fn issue(&mut self, stream: usize, query: usize, is_begin: bool) {
+        let &mut Recording { number, is_crowded, .. } = self.recording(stream);
+        let (slicer, (id, model)) = (&mut self.streams[stream].as_mut().unwrap().slicer, &mut self.queries[query]);
+        slicer.cut(CHANNEL.only());
+        let issue = if is_begin { Ledger::begin } else { Ledger::end };
+        let result = issue(&mut self.ledger, *id, Shape::of(CHANNEL), slicer);
+
+        let refusal = match model.bracket {
+            _ if self.is_lost => Err(Error::DeviceLost),
+            Bracket::OpenIn(other) if other != stream => Err(Error::UnknownOrder),
+            Bracket::Parked if !is_begin => Err(Error::UnknownOrder),
+            _ => Ok(()),
+        };
+        assert_eq!(result, refusal);
+        match model.bracket {
+            _ if result.is_err() => return,
+            _ if is_begin => return *model = Model::begun(stream, number),
+            Bracket::OpenIn(_) if model.is_adopted && is_crowded => model.fail(&Error::UnknownOrder),
+            Bracket::OpenIn(_) | Bracket::Broken => {}
+            _ => *model = Model::begun(stream, number),
+        }
+        model.bracket = Bracket::Ended;
+    }
+
+    fn toggle_pause(&mut self, stream: usize) {
+        self.recording(stream).slicer.cut(CHANNEL.only());
+        self.is_paused[stream] ^= true;
+        match self.is_paused[stream] {
+            true => self.recording(stream).slicer.pause(),
+            false => assert!(self.recording(stream).slicer.resume()),
+        }
+    }
+
+    fn draw(&mut self, stream: usize, samples: u64) {
+        self.recording(stream);
+        let Recording { number, slicer, runs, writes, .. } = self.streams[stream].as_mut().unwrap();
+        if (slicer.wanted() - slicer.running()).has(CHANNEL) {
+            slicer.start(CHANNEL);
+            if runs.room() == 0 {
+                // Large leases make the pool grow to several pages.
+                let wanted = if samples.is_multiple_of(3) { 3000 } else { 1 };
+                self.pages_made += 1;
+                runs.push(self.pool.lease(1, wanted, || Ok(self.pages_made)).unwrap());
+            }
+            let (&page, slot) = runs.take().unwrap();
+            let before = self.owners.insert((page, slot), *number);
+            assert!(before.is_none() || self.is_lost, "a slot was reused in flight");
+            writes.push(((page, slot), 0));
+        }
+        if slicer.running().has(CHANNEL) {
+            writes.last_mut().unwrap().1 += samples;
+        }
+        let counted = if self.is_paused[stream] { 0 } else { samples };
+        self.models().filter(|model| model.bracket == Bracket::OpenIn(stream)).for_each(|model| model.samples += counted);
+    }
+
+    fn finish(&mut self, stream: usize) {
+        let Some(Recording { number, mut slicer, runs, writes, is_crowded }) = self.streams[stream].take() else { return };
+        let batch = slicer.batch();
+        slicer.cut(CHANNEL.only());
+        let carried = self.ledger.suspend(&mut slicer).carried;
+        if stream != CONTEXT {
+            let mut any_open = false;
+            for model in self.models().filter(|model| model.bracket == Bracket::OpenIn(stream)) {
+                any_open = true;
+                model.bracket = if is_crowded { Bracket::Broken } else { Bracket::Parked };
+                is_crowded.then(|| model.fail(&Error::UnknownOrder));
+            }
+            let parked = self.ledger.park(batch, carried.clone());
+            assert!(self.is_lost || parked.is_err() == (any_open && is_crowded));
+        }
+        self.ledger.seal(&mut slicer, runs);
+        if stream == CONTEXT {
+            let next = self.ledger.open(Order::After(&slicer, &carried));
+            self.start(CONTEXT, next, Some(Bracket::OpenIn(CONTEXT)));
+        }
+        self.flights.push(Flight { number, batch, slicer, writes, has_run: false });
+    }
+
+    fn abandon(&mut self, stream: usize) {
+        let Some(recording) = self.streams[stream].take() else { return };
+        self.models().filter(|model| model.bracket == Bracket::OpenIn(stream)).for_each(|model| model.bracket = Bracket::Broken);
+        self.ledger.fail(recording.slicer.batch(), &Error::NotFinished);
+        self.ledger.retire(recording.slicer.batch());
+        self.forget(recording.number, Some(&Error::NotFinished));
+    }
+
+    fn run(&mut self, flight: usize) {
+        let count = self.flights.len().max(1);
+        if let Some(flight) = self.flights.get_mut(flight % count).filter(|flight| !flight.has_run) {
+            flight.has_run = true;
+            self.memory.extend(flight.writes.iter().copied());
+        }
+    }
+
+    /// Ends a flight that has run, or one that has not.
+    fn land(&mut self, flight: usize, has_run: bool, error: Option<Error>) {
+        let index = flight % self.flights.len().max(1);
+        if self.flights.get(index).is_none_or(|flight| flight.has_run != has_run) {
+            return;
+        }
+        let Flight { number, batch, slicer, .. } = self.flights.remove(index);
+        if let Some(error) = &error {
+            self.ledger.fail(batch, error);
+            self.ledger.retire(batch);
+        } else if let Some(runs) = self.ledger.held(batch) {
+            let slots = runs.spans(0..runs.len()).flat_map(|span| span.slots.map(move |slot| (*span.page, slot)));
+            let mut words: Vec<_> = slots.map(|slot| self.memory[&slot]).collect();
+            self.ledger.deliver(batch, Some(&Values::new(&mut words, slicer.slices())), 1.0);
+        }
+        self.forget(number, error.as_ref());
+    }
+
+    fn forget(&mut self, recording: u64, error: Option<&Error>) {
+        self.owners.retain(|_, owner| *owner != recording);
+        for model in self.models() {
+            if let (true, Some(error)) = (model.awaits.remove(&recording), error) {
+                model.fail(error);
+            }
+        }
+    }
+}
