@@ -197,7 +197,7 @@ impl QueryHeap {
         if count == 0 {
             return Ok(());
         }
-        stream.settle();
+        stream.close_segment();
         if !shape.resident {
             stream.upload(buffer, offset, bytemuck::cast_slice(&ticks));
             return Ok(());

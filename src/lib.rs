@@ -22,6 +22,9 @@
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
 //! run on software Vulkan and GL drivers, and not on Metal, DX12 or any real GPU.
 
+// The lower layers serve every feature. With all of them on, nothing may be unused.
+#![cfg_attr(not(all(feature = "cull", feature = "d3d9", feature = "profile")), allow(dead_code))]
+
 mod context;
 mod count;
 #[cfg(feature = "cull")]

@@ -13,7 +13,7 @@ use crate::util::lock;
 pub(crate) enum Purpose {
     /// Carries answers to the CPU.
     Readback,
-    /// Carries jobs and buffer writes from the CPU.
+    /// Carries jobs, proxy boxes and buffer writes from the CPU.
     Upload,
     /// Holds what our kernels read and write.
     Workspace,
@@ -71,7 +71,7 @@ impl Gpu {
         let storage = if self.has_compute() { Usage::STORAGE } else { Usage::empty() };
         let (label, usage) = match purpose {
             Purpose::Readback => ("wgpu-query readback", Usage::MAP_READ),
-            Purpose::Upload => ("wgpu-query upload", Usage::COPY_SRC | storage),
+            Purpose::Upload => ("wgpu-query upload", Usage::COPY_SRC | Usage::VERTEX | storage),
             Purpose::Workspace => {
                 ("wgpu-query workspace", Usage::COPY_SRC | Usage::INDIRECT | storage)
             }

@@ -14,16 +14,21 @@ pub(crate) enum Kernel {
     Predicate,
     SumLayers,
     SumMultisampledLayers,
+    SelectKnown,
+    SelectNewcomers,
     Nothing,
 }
 
 impl Kernel {
-    /// Jobs in a workgroup of the gather and predicate kernels.
+    /// Jobs in a workgroup of the kernels that take a list.
     pub(crate) const JOBS_PER_GROUP: u32 = 64;
 
     fn source(self) -> (&'static str, &'static str) {
         const SUM: &str = include_str!("../../shaders/sum_layers.wgsl");
+        const SELECT: &str = include_str!("../../shaders/select.wgsl");
         match self {
+            Self::SelectKnown => (SELECT, "select_known"),
+            Self::SelectNewcomers => (SELECT, "select_newcomers"),
             Self::Gather => (include_str!("../../shaders/gather.wgsl"), "gather"),
             Self::Predicate => (include_str!("../../shaders/predicate.wgsl"), "predicate"),
             Self::SumLayers => (SUM, "sum_layers"),
@@ -65,12 +70,10 @@ pub(super) struct Kernels {
 }
 
 impl Gpu {
-    /// Compiles a shader of ours. In debug builds wgpu tags WGSL in a way that older Vulkan
-    /// validation layers report as an error, so it is given IR.
     pub(crate) fn shader(&self, wgsl: &str) -> Result<wgpu::ShaderModule> {
-        let module = naga::front::wgsl::parse_str(wgsl);
-        let module = module.map_err(|error| Error::Shader(error.emit_to_string(wgsl)))?;
-        self.checked(|device| compile(device, module))
+        let descriptor =
+            wgpu::ShaderModuleDescriptor { label: Some("wgpu-query"), source: parse(wgsl)? };
+        self.checked(|device| device.create_shader_module(descriptor))
     }
 
     pub(crate) fn kernel(&self, kernel: Kernel) -> Result<&wgpu::ComputePipeline> {
@@ -145,4 +148,12 @@ impl Gpu {
 pub(crate) fn compile(device: &wgpu::Device, module: naga::Module) -> wgpu::ShaderModule {
     let source = wgpu::ShaderSource::Naga(Cow::Owned(module));
     device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("wgpu-query"), source })
+}
+
+/// A shader of ours, as IR. In debug builds wgpu tags WGSL in a way that older Vulkan validation
+/// layers report as an error.
+pub(crate) fn parse(wgsl: &str) -> Result<wgpu::ShaderSource<'static>> {
+    let module = naga::front::wgsl::parse_str(wgsl)
+        .map_err(|error| Error::Shader(error.emit_to_string(wgsl)))?;
+    Ok(wgpu::ShaderSource::Naga(Cow::Owned(module)))
 }

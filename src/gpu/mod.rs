@@ -10,6 +10,8 @@ mod probe;
 pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
+#[cfg(feature = "cull")]
+pub(crate) use kernels::parse;
 pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, compile};
 pub(crate) use layers::{LAYERS_FORMAT, Layers};
 pub(crate) use measure::Peaks;

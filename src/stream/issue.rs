@@ -2,7 +2,6 @@
 
 use super::Stream;
 use super::script::Command;
-use crate::engine::Payload;
 use crate::ledger::{Channel, Channels, QueryId, Shape};
 use crate::query::{Handle, Role};
 use crate::{Error, Result, TimestampSupport};
@@ -51,22 +50,6 @@ impl Stream {
         self.cut(shape.channels);
         self.has_work = true;
         self.core.ledger().end(query, shape, &mut self.slicer)
-    }
-
-    /// Ends `query` so that its log gets the first words of `buffer`, as they are when this
-    /// recording ends.
-    #[cfg(feature = "cull")]
-    pub(crate) fn end_with_payload(
-        &mut self,
-        query: &Handle,
-        buffer: &wgpu::Buffer,
-        words: u32,
-    ) -> Result<()> {
-        self.end(query)?;
-        let issue = self.core.ledger().latest_issue(query.id);
-        self.payloads.retain(|payload| payload.issue.query != query.id);
-        self.payloads.push(Payload { issue, buffer: buffer.clone(), words });
-        Ok(())
     }
 
     /// Ends the running slices among `channels`.

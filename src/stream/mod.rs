@@ -8,6 +8,8 @@ mod draw;
 mod finish;
 mod frame;
 mod gather;
+#[cfg(feature = "cull")]
+mod helper;
 mod issue;
 mod pass;
 mod player;

@@ -104,6 +104,8 @@ pub(crate) enum Setting {
         slot: u32,
         slice: Option<Slice>,
     },
+    /// Binds these bytes of the uploads at slot 0.
+    UploadedVertices(Range<u64>),
     Indices(Slice, wgpu::IndexFormat),
     Immediates {
         first_word: u32,

@@ -124,15 +124,4 @@ impl Stream {
         }
         self.set(Setting::PopDebugGroup);
     }
-
-    /// Lets `work` use pipelines and bindings of its own, then puts the application's back.
-    #[cfg(feature = "cull")]
-    pub(crate) fn preserving_bindings<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
-        let drawing = std::mem::take(&mut self.drawing);
-        self.set(Setting::Save);
-        let result = work(self);
-        self.set(Setting::Restore);
-        self.drawing = drawing;
-        result
-    }
 }

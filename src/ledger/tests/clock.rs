@@ -23,16 +23,25 @@ impl Gpu {
         ledger.begin(*disjoint, Shape::detailed(Channel::Ticks), &mut slicer).unwrap();
         for &stamp in &stamps {
             slicer.start(Channel::Ticks);
-            ledger.end(stamp, Shape { stamp: true, ..Shape::of(Channel::Ticks) }, &mut slicer).unwrap();
+            ledger
+                .end(stamp, Shape { stamp: true, ..Shape::of(Channel::Ticks) }, &mut slicer)
+                .unwrap();
         }
         ledger.end(*disjoint, Shape::detailed(Channel::Ticks), &mut slicer).unwrap();
         ledger.seal(&mut slicer, ());
-        ledger.deliver(slicer.batch(), Some(&Values::new(&mut ticks.to_vec(), slicer.slices())), *period);
+        ledger.deliver(
+            slicer.batch(),
+            Some(&Values::new(&mut ticks.to_vec(), slicer.slices())),
+            *period,
+        );
         assert!(stamps.iter().map(|&stamp| &ledger.entry(stamp).unwrap().sum).eq(ticks));
 
         let entry = ledger.entry(*disjoint).unwrap();
         let clock = &entry.detail().clock;
-        assert!(entry.status().unwrap().is_ready() && !(clock.is_disjoint() && clock.elapsed().is_some()));
+        assert!(
+            entry.status().unwrap().is_ready()
+                && !(clock.is_disjoint() && clock.elapsed().is_some())
+        );
         clock.is_disjoint()
     }
 }
@@ -63,7 +72,10 @@ fn a_coarse_clock_has_its_own_frequency_and_is_not_disjoint() {
     let mut gpu = Gpu::new(83.333);
     assert!(!gpu.bracket(&[7, 7, 7]));
     assert!(!gpu.bracket(&[7, 8]));
-    assert!(gpu.ledger.entry(gpu.disjoint).unwrap().detail().clock.frequency().abs_diff(12_000_000) < 100);
+    assert!(
+        gpu.ledger.entry(gpu.disjoint).unwrap().detail().clock.frequency().abs_diff(12_000_000)
+            < 100
+    );
 }
 
 #[test]

@@ -15,9 +15,18 @@ const CHANNEL: Channel = Channel::Occlusion;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Step {
-    Begin { stream: usize, query: usize },
-    End { stream: usize, query: usize },
-    Draw { stream: usize, samples: u64 },
+    Begin {
+        stream: usize,
+        query: usize,
+    },
+    End {
+        stream: usize,
+        query: usize,
+    },
+    Draw {
+        stream: usize,
+        samples: u64,
+    },
     /// Makes more slices than one lease of slots holds.
     Crowd(usize),
     TogglePause(usize),
@@ -121,8 +130,13 @@ impl World {
 
     pub(super) fn check_every_query(&self) {
         for (id, model) in &self.queries {
-            let actual = self.ledger.entry(*id).and_then(|entry| Ok(entry.status()?.map(|()| entry.sum)));
-            assert_eq!(actual, if self.is_lost { Err(Error::DeviceLost) } else { model.expected() }, "{model:?}");
+            let actual =
+                self.ledger.entry(*id).and_then(|entry| Ok(entry.status()?.map(|()| entry.sum)));
+            assert_eq!(
+                actual,
+                if self.is_lost { Err(Error::DeviceLost) } else { model.expected() },
+                "{model:?}"
+            );
         }
     }
 
@@ -134,12 +148,26 @@ impl World {
             self.land(0, true, None);
         }
         self.check_every_query();
-        assert!(self.is_lost || self.queries.iter().all(|(_, model)| model.expected() != Ok(std::task::Poll::Pending)));
+        assert!(
+            self.is_lost
+                || self
+                    .queries
+                    .iter()
+                    .all(|(_, model)| model.expected() != Ok(std::task::Poll::Pending))
+        );
         self.abandon(CONTEXT);
         self.queries.iter().for_each(|(id, _)| self.ledger.destroy(*id));
         self.pool.trim();
         self.pool.trim();
-        assert_eq!([self.ledger.queries(), self.ledger.batches_in_flight(), self.ledger.load, self.pool.pages()], [0; 4]);
+        assert_eq!(
+            [
+                self.ledger.queries(),
+                self.ledger.batches_in_flight(),
+                self.ledger.load,
+                self.pool.pages()
+            ],
+            [0; 4]
+        );
     }
 
     fn models(&mut self) -> impl Iterator<Item = &mut Model> {
@@ -148,7 +176,8 @@ impl World {
 
     fn recording(&mut self, stream: usize) -> &mut Recording {
         if self.streams[stream].is_none() {
-            let slicer = self.ledger.open(if stream == CONTEXT { Order::First } else { Order::Application });
+            let slicer =
+                self.ledger.open(if stream == CONTEXT { Order::First } else { Order::Application });
             self.is_paused[stream] = false;
             self.start(stream, slicer, (stream != CONTEXT).then_some(Bracket::Parked));
             let recorders = &mut self.streams[CONTEXT + 1..];
@@ -162,7 +191,13 @@ impl World {
     fn start(&mut self, stream: usize, slicer: Slicer, adopts: Option<Bracket>) {
         self.recordings_made += 1;
         let number = self.recordings_made;
-        self.streams[stream] = Some(Recording { number, slicer, runs: Runs::default(), writes: Vec::new(), is_crowded: false });
+        self.streams[stream] = Some(Recording {
+            number,
+            slicer,
+            runs: Runs::default(),
+            writes: Vec::new(),
+            is_crowded: false,
+        });
         for model in self.models().filter(|model| Some(model.bracket) == adopts) {
             (model.bracket, model.is_adopted) = (Bracket::OpenIn(stream), true);
             model.awaits.insert(number);
@@ -171,7 +206,8 @@ impl World {
 
     fn issue(&mut self, stream: usize, query: usize, is_begin: bool) {
         let &mut Recording { number, is_crowded, .. } = self.recording(stream);
-        let (slicer, (id, model)) = (&mut self.streams[stream].as_mut().unwrap().slicer, &mut self.queries[query]);
+        let (slicer, (id, model)) =
+            (&mut self.streams[stream].as_mut().unwrap().slicer, &mut self.queries[query]);
         slicer.cut(CHANNEL.only());
         let issue = if is_begin { Ledger::begin } else { Ledger::end };
         let result = issue(&mut self.ledger, *id, Shape::of(CHANNEL), slicer);
@@ -186,7 +222,9 @@ impl World {
         match model.bracket {
             _ if result.is_err() => return,
             _ if is_begin => return *model = Model::begun(stream, number),
-            Bracket::OpenIn(_) if model.is_adopted && is_crowded => model.fail(&Error::UnknownOrder),
+            Bracket::OpenIn(_) if model.is_adopted && is_crowded => {
+                model.fail(&Error::UnknownOrder)
+            }
             Bracket::OpenIn(_) | Bracket::Broken => {}
             _ => *model = Model::begun(stream, number),
         }
@@ -222,11 +260,17 @@ impl World {
             writes.last_mut().unwrap().1 += samples;
         }
         let counted = if self.is_paused[stream] { 0 } else { samples };
-        self.models().filter(|model| model.bracket == Bracket::OpenIn(stream)).for_each(|model| model.samples += counted);
+        self.models()
+            .filter(|model| model.bracket == Bracket::OpenIn(stream))
+            .for_each(|model| model.samples += counted);
     }
 
     fn finish(&mut self, stream: usize) {
-        let Some(Recording { number, mut slicer, runs, writes, is_crowded }) = self.streams[stream].take() else { return };
+        let Some(Recording { number, mut slicer, runs, writes, is_crowded }) =
+            self.streams[stream].take()
+        else {
+            return;
+        };
         let batch = slicer.batch();
         slicer.cut(CHANNEL.only());
         let carried = self.ledger.suspend(&mut slicer).carried;
@@ -250,7 +294,9 @@ impl World {
 
     fn abandon(&mut self, stream: usize) {
         let Some(recording) = self.streams[stream].take() else { return };
-        self.models().filter(|model| model.bracket == Bracket::OpenIn(stream)).for_each(|model| model.bracket = Bracket::Broken);
+        self.models()
+            .filter(|model| model.bracket == Bracket::OpenIn(stream))
+            .for_each(|model| model.bracket = Bracket::Broken);
         self.ledger.fail(recording.slicer.batch(), &Error::NotFinished);
         self.ledger.retire(recording.slicer.batch());
         self.forget(recording.number, Some(&Error::NotFinished));
@@ -258,7 +304,8 @@ impl World {
 
     fn run(&mut self, flight: usize) {
         let count = self.flights.len().max(1);
-        if let Some(flight) = self.flights.get_mut(flight % count).filter(|flight| !flight.has_run) {
+        if let Some(flight) = self.flights.get_mut(flight % count).filter(|flight| !flight.has_run)
+        {
             flight.has_run = true;
             self.memory.extend(flight.writes.iter().copied());
         }
@@ -275,7 +322,9 @@ impl World {
             self.ledger.fail(batch, error);
             self.ledger.retire(batch);
         } else if let Some(runs) = self.ledger.held(batch) {
-            let slots = runs.spans(0..runs.len()).flat_map(|span| span.slots.map(move |slot| (*span.page, slot)));
+            let slots = runs
+                .spans(0..runs.len())
+                .flat_map(|span| span.slots.map(move |slot| (*span.page, slot)));
             let mut words: Vec<_> = slots.map(|slot| self.memory[&slot]).collect();
             self.ledger.deliver(batch, Some(&Values::new(&mut words, slicer.slices())), 1.0);
         }

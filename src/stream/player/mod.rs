@@ -69,7 +69,7 @@ impl Player {
                     Command::Set => settings
                         .next()
                         .into_iter()
-                        .for_each(|setting| self.set(encoder, setting, words)),
+                        .for_each(|setting| self.set(encoder, &scratch, setting, words)),
                     Command::Open => segments
                         .next()
                         .into_iter()
@@ -227,6 +227,9 @@ impl Player {
     fn ready(&mut self, gpu: &Gpu) -> Option<&mut Wgpu> {
         let live = self.live.as_mut()?;
         if self.state.is_dirty() {
+            if self.state.is_incomplete() {
+                return None;
+            }
             let counter = self.slices.runs[Channel::Counter].latest().filter(|_| live.can_count);
             let counter =
                 counter.and_then(|(page, slot)| Some((page.counters()?, gpu.counter_offset(slot))));

@@ -1,7 +1,7 @@
 //! A pass's state. It reaches wgpu at the next draw, and again in every new segment.
 
-use super::Player;
 use super::segment::{Wgpu, either};
+use super::{Player, Scratch};
 use crate::pipeline::Pipeline;
 use crate::stream::script::{Setting, Slice};
 
@@ -15,6 +15,8 @@ struct Bindings {
     immediates: Vec<u32>,
     /// One bit for each word of `immediates` that has been set.
     immediates_set: u64,
+    /// A buffer could not be made, so draws are left out.
+    is_incomplete: bool,
 }
 
 #[derive(Default)]
@@ -80,6 +82,7 @@ impl Bindings {
             offsets.clear();
         }
         self.vertices.clear();
+        self.is_incomplete = false;
     }
 }
 
@@ -88,6 +91,7 @@ impl Player {
     pub(super) fn set(
         &mut self,
         encoder: &mut wgpu::CommandEncoder,
+        scratch: &Scratch<'_>,
         setting: Setting,
         all_words: &[u32],
     ) {
@@ -113,6 +117,17 @@ impl Player {
                 *grown(&mut bindings.vertices, slot) = slice;
                 dirty.vertices |= 1 << slot;
             }
+            Setting::UploadedVertices(range) => match scratch.uploads() {
+                Ok(buffer) => {
+                    *grown(&mut bindings.vertices, 0) =
+                        Some(Slice { buffer: buffer.clone(), range });
+                    dirty.vertices |= 1;
+                }
+                Err(error) => {
+                    bindings.is_incomplete = true;
+                    self.failure.get_or_insert(error);
+                }
+            },
             Setting::Indices(slice, format) => {
                 (bindings.indices, dirty.indices) = (Some((slice, format)), true)
             }
@@ -168,6 +183,10 @@ impl State {
     #[inline]
     pub(super) fn is_dirty(&self) -> bool {
         self.dirty.any
+    }
+
+    pub(super) fn is_incomplete(&self) -> bool {
+        self.bindings.is_incomplete
     }
 
     pub(super) fn counter_moved(&mut self) {
