@@ -47,8 +47,8 @@ pub enum Route {
 impl Route {
     pub fn default_frames(self) -> u32 {
         match self {
-            Self::Street => 72,
-            Self::Overhead => 12,
+            Self::Street => 60,
+            Self::Overhead => 6,
         }
     }
 

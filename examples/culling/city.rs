@@ -8,7 +8,7 @@ use glam::{Affine3A, Quat, Vec3, vec3};
 use crate::props;
 use crate::scene::{Grid, Scene};
 
-const BLOCKS: u32 = 24;
+const BLOCKS: u32 = 32;
 /// From the middle of one street to the next, in metres.
 const PITCH: f32 = 64.0;
 const PAVEMENT: f32 = 53.0;

@@ -24,7 +24,7 @@ use common::gpu;
 /// Walks a camera through a city, and compares five ways of deciding what to draw.
 #[derive(Parser)]
 struct Arguments {
-    /// Frames to draw in each mode [default: 72 in the street, 12 overhead, no end in a window]
+    /// Frames to draw in each mode [default: 60 in the street, 6 overhead, no end in a window]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     frames: Option<u32>,
     /// Where culling.png is saved

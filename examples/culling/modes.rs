@@ -38,6 +38,8 @@ pub struct Cullers<'a> {
     polled_frames: u64,
     hierarchy: HierarchyCuller,
     gpu: GpuCuller,
+    /// Shortens the search for the ideal objects. If it missed one, they would show wrong pixels.
+    scout: HierarchyCuller,
     /// What the latest frame drew, unless only the GPU knows.
     drawn: Vec<u32>,
 }
@@ -60,15 +62,26 @@ impl<'a> Cullers<'a> {
         let device = d3d9::Device::new(engine).binary_occlusion(true);
         let (mut hierarchy, mut gpu, mut polled) =
             (HierarchyCuller::new(&tester), GpuCuller::new(&tester)?, Vec::new());
+        let mut scout = HierarchyCuller::new(&BoxTester::new(engine, &renderer::owner_formats())?);
         for mesh in &renderer.scene.meshes {
             gpu.add_mesh(mesh.indices.clone(), mesh.base_vertex);
         }
         for (id, object) in (0..).zip(&renderer.scene.objects) {
             hierarchy.set(id, object.bounds)?;
+            scout.set(id, object.bounds)?;
             gpu.set(id, object.mesh, object.bounds)?;
             polled.push((device.create_query(d3d9::D3DQUERYTYPE_OCCLUSION)?, None));
         }
-        Ok(Self { renderer, tester, polled, polled_frames: 0, hierarchy, gpu, drawn: Vec::new() })
+        Ok(Self {
+            renderer,
+            tester,
+            polled,
+            polled_frames: 0,
+            hierarchy,
+            gpu,
+            scout,
+            drawn: Vec::new(),
+        })
     }
 
     /// Does what a mode is not timed for.
@@ -81,8 +94,15 @@ impl<'a> Cullers<'a> {
     ) -> Result<()> {
         self.drawn.clear();
         if mode == Mode::Ideal {
-            let candidates = in_frustum(self.renderer.scene, camera, &camera.view(targets.size)?);
-            self.drawn = self.renderer.find_owners(context, targets, camera, &candidates)?;
+            let (renderer, view) = (self.renderer, &camera.view(targets.size)?);
+            let owns = renderer.find_owners(context, targets, camera, |context| {
+                self.scout.draw(context, view, |context, objects| {
+                    renderer.draw_objects(context, objects)
+                })?;
+                Ok(())
+            })?;
+            self.drawn = in_frustum(renderer.scene, camera, view);
+            self.drawn.retain(|&object| owns[object as usize]);
         }
         Ok(())
     }

@@ -9,6 +9,8 @@ use crate::scene::{Shape, Vertex};
 
 /// Takes the object's tint.
 const TINTED: [u8; 4] = [255; 4];
+/// Takes some of it.
+const TRIM: [u8; 4] = [226, 224, 218, 110];
 const GLASS: [u8; 4] = [58, 78, 104, 0];
 const METAL: [u8; 4] = [52, 56, 60, 0];
 const WOOD: [u8; 4] = [104, 76, 52, 0];
@@ -77,7 +79,7 @@ pub fn building(side: f32, storeys: u32, random: &mut Rng) -> Shape {
     let bay = (side - 1.0) / columns as f32;
     shape.block(Vec3::ZERO, vec3(side, height, side), TINTED);
     for ledge in [STOREY + 0.3, height] {
-        shape.block(Vec3::Y * ledge, vec3(side + 0.3, 0.35, side + 0.3), [214, 214, 214, 200]);
+        shape.block(Vec3::Y * ledge, vec3(side + 0.3, 0.35, side + 0.3), TRIM);
     }
     for _ in 0..3 {
         let [x, z] = [(); 2].map(|()| (random.f32() - 0.5) * (side - 6.0));
@@ -112,6 +114,12 @@ pub fn building(side: f32, storeys: u32, random: &mut Rng) -> Shape {
                 };
                 pane(glazing, storey as f32 * STOREY + 1.0, 1.7, color);
             }
+            let (sill, deep, tall) = (along * (glazing * bay + 0.2), out * 0.12, Vec3::Y * 0.12);
+            for storey in 1..=storeys {
+                let corner = middle - sill / 2.0 + Vec3::Y * (storey as f32 * STOREY + 0.88);
+                shape.quad(corner, sill, deep, TRIM);
+                shape.quad(corner + deep, sill, tall, TRIM);
+            }
         }
     }
     shape
@@ -127,7 +135,7 @@ pub fn tree(random: &mut Rng) -> Shape {
             (radius * sin * (0.85 + 0.3 * random.f32()), trunk + 1.3 * radius * (1.0 - cos))
         })
         .collect();
-    shape.lathe(Vec3::ZERO, Vec3::Y, 10, &crown, TINTED);
+    shape.lathe(Vec3::ZERO, Vec3::Y, 12, &crown, TINTED);
     shape
 }
 

@@ -12,12 +12,18 @@ use crate::common::canvas::{self, COLOR};
 use crate::scene::{Scene, Vertex};
 
 const DEPTH: TextureFormat = TextureFormat::Depth32Float;
+const OWNERS: TextureFormat = TextureFormat::R32Uint;
 const SKY: [f32; 3] = [0.7, 0.8, 0.92];
 /// The vertex buffer slot that says which object each instance is.
 pub const OBJECT_SLOT: u32 = 1;
 
 pub fn formats() -> Formats {
     Formats::new(DEPTH).color(COLOR)
+}
+
+/// The formats of [`Renderer::find_owners`].
+pub fn owner_formats() -> Formats {
+    Formats::new(DEPTH).color(OWNERS)
 }
 
 pub struct Targets {
@@ -39,7 +45,7 @@ impl Targets {
             size,
             color: view(COLOR, TextureUsages::COPY_SRC | TextureUsages::TEXTURE_BINDING)?,
             depth: view(DEPTH, TextureUsages::TEXTURE_BINDING)?,
-            owners: view(TextureFormat::R32Uint, TextureUsages::COPY_SRC)?,
+            owners: view(OWNERS, TextureUsages::COPY_SRC)?,
         })
     }
 }
@@ -114,13 +120,7 @@ impl<'a> Renderer<'a> {
             }),
             camera,
             lit: pipeline(engine, scene, &pipeline_layout, ["lit", "shade"], COLOR)?,
-            numbered: pipeline(
-                engine,
-                scene,
-                &pipeline_layout,
-                ["numbered", "number"],
-                TextureFormat::R32Uint,
-            )?,
+            numbered: pipeline(engine, scene, &pipeline_layout, ["numbered", "number"], OWNERS)?,
             ground_level: scene.grid.origin.y,
         })
     }
@@ -146,22 +146,22 @@ impl<'a> Renderer<'a> {
         }
     }
 
-    /// Those of `objects` that own a pixel when they are all drawn, in the same order.
+    /// Whether each object owns a pixel once `draw` has run.
     pub fn find_owners(
         &self,
         context: &mut Context,
         targets: &Targets,
         camera: &Camera,
-        objects: &[u32],
-    ) -> Result<Vec<u32>> {
+        draw: impl FnOnce(&mut Context) -> Result<()>,
+    ) -> Result<Vec<bool>> {
         self.begin(context, targets, camera, &targets.owners, wgpu::Color::TRANSPARENT)?;
         context.set_pipeline(&self.numbered);
-        self.draw_objects(context, objects);
+        draw(context)?;
         let mut owns = vec![false; self.scene.objects.len() + 1];
         for &pixel in canvas::read_texture(context, targets.owners.texture())?.as_chunks().0 {
             owns[u32::from_ne_bytes(pixel) as usize] = true;
         }
-        Ok(objects.iter().copied().filter(|&object| owns[object as usize + 1]).collect())
+        Ok(owns.split_off(1))
     }
 
     fn begin(

@@ -95,7 +95,7 @@ impl ApplicationHandler for App<'_> {
             WindowEvent::KeyboardInput { event, .. } => match event.physical_key {
                 PhysicalKey::Code(KeyCode::Escape) => events.exit(),
                 PhysicalKey::Code(key) if !event.state.is_pressed() => {
-                    drop(viewer.pilot.held.remove(&key))
+                    viewer.pilot.held.remove(&key);
                 }
                 PhysicalKey::Code(key) if viewer.pilot.held.insert(key) => viewer.press(key),
                 _ => {}

@@ -139,7 +139,7 @@ impl BoxBatch {
         view: &View,
         boxes: impl Iterator<Item = &'a Aabb>,
     ) -> Result<()> {
-        let slack = self.tester.check(stream)?;
+        let slack = self.tester.check(stream, view)?;
         stream.check_splittable()?;
         self.proxies.clear();
         self.initial.clear();

@@ -148,7 +148,7 @@ impl GpuCuller {
         mut draw: impl FnMut(&mut P, Instances<'_>),
     ) -> Result<()> {
         let stream = pass.stream();
-        let slack = self.tester.check(stream)?;
+        let slack = self.tester.check(stream, view)?;
         stream.check_splittable()?;
         self.draws.clear();
         let needed = [self.objects.len(), self.meshes.len()];

@@ -14,11 +14,11 @@ use crate::record::HasStream;
 use crate::{BinaryOcclusion, Context, Query, Result};
 
 /// The most frames for which a visible node is trusted.
-const LONGEST_TRUST: u64 = 12;
-/// A node shares a query with as many others as the frames that it has been hidden for, up to this.
+const LONGEST_TRUST: u64 = 8;
+/// Up to twice as many nodes share a query as the frames that they have been hidden for.
 const LARGEST_GROUP: u32 = 16;
 /// The queries in a frame's second round. Each later one may have half as many again.
-const FIRST_BUDGET: usize = 96;
+const FIRST_BUDGET: usize = 64;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Finds the visible objects with occlusion queries on a bounding volume tree, front to back.
@@ -54,6 +54,8 @@ struct State {
     reached: u64,
     retest_at: u64,
     hidden_for: u32,
+    /// The last frame in which it shared a query that turned out visible.
+    suspected: u64,
 }
 
 /// A node and its proxy, at a distance.
@@ -101,7 +103,7 @@ impl HierarchyCuller {
         view: &View,
         mut draw: impl FnMut(&mut Context, &[u32]),
     ) -> Result<HierarchyStats> {
-        let slack = self.tester.check(context.stream())?;
+        let slack = self.tester.check(context.stream(), view)?;
         self.read_retests();
         self.update_tree();
         self.frame += 1;
@@ -125,7 +127,7 @@ impl HierarchyCuller {
             if !objects.is_empty() {
                 walk.stats.drawn += objects.len();
                 draw(context, &objects);
-                self.tester.check(context.stream())?;
+                self.tester.check(context.stream(), view)?;
             }
             if walk.untested.is_empty() {
                 break;
@@ -229,12 +231,15 @@ impl HierarchyCuller {
                     state.hidden_for = LARGEST_GROUP.min(state.hidden_for + 1);
                 }),
                 (true, &[(distance, link, _)]) => {
-                    self.tree.state(link).is_open = true;
+                    let state = self.tree.state(link);
+                    (state.is_open, state.hidden_for) = (true, 0);
                     self.trust(link);
                     self.enter(link, distance, walk);
                 }
                 (true, _) => {
-                    group.iter().for_each(|(_, link, _)| self.tree.state(*link).hidden_for = 0);
+                    group
+                        .iter()
+                        .for_each(|(_, link, _)| self.tree.state(*link).suspected = self.frame);
                     walk.untested.append(group);
                 }
             }
@@ -250,7 +255,12 @@ impl HierarchyCuller {
         // The group that is filling, for each size that is a power of two.
         let mut filling = [None::<usize>; LARGEST_GROUP.ilog2() as usize + 1];
         while let Some(placed) = untested.pop_if(|_| groups.len() < budget) {
-            let class = self.tree.node(placed.1).state.hidden_for.max(1).ilog2() as usize;
+            let State { hidden_for, suspected, .. } = self.tree.node(placed.1).state;
+            let class = if suspected == self.frame {
+                0
+            } else {
+                (2 * hidden_for).clamp(1, LARGEST_GROUP).ilog2() as usize
+            };
             match filling[class].filter(|&group| groups[group].len() < 1 << class) {
                 Some(group) => groups[group].push(placed),
                 None => {

@@ -40,7 +40,7 @@ impl Formats {
 ///
 /// The pass's pipeline and bindings are kept, and its viewport and scissor apply. A box that holds
 /// the camera or crosses the near plane is visible, and one outside the frustum is hidden. Boxes
-/// are grown by a quarter of a pixel, so that a flat one is not hidden by its own object.
+/// are grown by an eighth of a pixel, so that a flat one is not hidden by its own object.
 ///
 /// ```
 /// # use wgpu_query::{cull::*, testing::Harness, *};
@@ -108,7 +108,7 @@ impl BoxTester {
         query: &Query<BinaryOcclusion>,
     ) -> Result<()> {
         let stream = pass.stream();
-        let proxy = proxy(view, bounds, self.check(stream)?)?;
+        let proxy = proxy(view, bounds, self.check(stream, view)?)?;
         stream.begin(&query.handle)?;
         let drawn = self.draw_proxies(stream, view, proxy.as_slice(), None);
         stream.end(&query.handle).and(drawn)
@@ -117,7 +117,7 @@ impl BoxTester {
     /// Draws boxes in one call, for a bracket of your own such as a heap's.
     pub fn draw(&self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
         let stream = pass.stream();
-        let slack = self.check(stream)?;
+        let slack = self.check(stream, view)?;
         let proxies = boxes.iter().filter_map(|bounds| proxy(view, bounds, slack).transpose());
         self.draw_proxies(stream, view, &proxies.collect::<Result<Vec<_>>>()?, None)
     }
@@ -127,7 +127,7 @@ impl BoxTester {
     }
 
     /// Fails unless boxes can be drawn now. Returns the slack for [`View::place`].
-    pub(super) fn check(&self, stream: &Stream) -> Result<f32> {
+    pub(super) fn check(&self, stream: &Stream, view: &View) -> Result<f32> {
         stream.check_engine(&self.0.engine.core)?;
         stream.check_unpredicated("a box test")?;
         let Formats { colors, depth, sample_count } = &self.0.formats;
@@ -147,7 +147,7 @@ impl BoxTester {
         let target = target.ok_or(Error::InvalidCall(
             "the pass's attachments are not the box tester's `Formats`",
         ))?;
-        Ok(View::slack(target.extent().map_or([16; 2], |(size, _)| size)))
+        Ok(view.slack(target.extent().map_or([16; 2], |(size, _)| size)))
     }
 
     /// With `answers`, each proxy that shows is marked there.

@@ -1,7 +1,7 @@
 //! Boxes and cameras, and the proxy that stands for a box.
 
 use bytemuck::{Pod, Zeroable};
-use glam::{Mat4, Vec3A, Vec4};
+use glam::{Mat4, Vec2, Vec3A, Vec4};
 
 use crate::{Error, Result};
 
@@ -52,8 +52,8 @@ pub struct View {
     planes: [Vec4; 6],
     /// The eye in homogeneous coordinates, so that it may be infinitely far away.
     eye: Vec4,
-    /// World units across one unit of normalised device coordinates, where w is 1.
-    scale: f32,
+    /// World units in one unit of normalised device x and y, where w is 1.
+    scale: Vec2,
     pub(super) is_reversed: bool,
 }
 
@@ -97,7 +97,7 @@ impl View {
             magnitudes: matrix.abs(),
             planes: [w + x, w - x, w + y, w - y, z, w - z],
             eye: (-precise.inverse().z_axis).normalize().as_vec4(),
-            scale: x.truncate().length().min(y.truncate().length()).recip(),
+            scale: Vec2::new(x.truncate().length(), y.truncate().length()).recip(),
             is_reversed: false,
         })
     }
@@ -111,13 +111,14 @@ impl View {
     #[inline]
     pub fn sees(&self, bounds: &Aabb) -> bool {
         let (center, half) = halve(bounds);
-        self.touches(center, half + self.margin(center, half, Self::slack([1024; 2])))
+        self.touches(center, half + self.margin(center, half, self.slack([256; 2])))
     }
 
-    /// How far proxies are grown on a target of this size, in normalised device coordinates: a
-    /// quarter of a pixel, which is more than any rasteriser moves a vertex.
-    pub(super) fn slack([width, height]: [u32; 2]) -> f32 {
-        0.5 / width.min(height) as f32
+    /// How far proxies are grown on a target of this size, where w is 1: an eighth of a pixel. The
+    /// coarsest rasteriser moves a vertex by a sixteenth, and may move the box and its object apart.
+    #[inline]
+    pub(super) fn slack(&self, size: [u32; 2]) -> f32 {
+        (self.scale / Vec2::from(size.map(|pixels| pixels as f32))).max_element() / 4.0
     }
 
     /// Grows with the distance of the box's nearest point from the eye.
@@ -135,7 +136,7 @@ impl View {
     pub(super) fn apparent_size(&self, bounds: &Aabb) -> f32 {
         let (center, half) = halve(bounds);
         let middle_side = half.element_sum() - half.max_element() - half.min_element();
-        middle_side / (self.scale * self.matrix.row(3).dot(center.extend(1.0)).abs())
+        middle_side / (self.scale.max_element() * self.matrix.row(3).dot(center.extend(1.0)).abs())
     }
 
     #[inline]
@@ -184,7 +185,7 @@ impl View {
     fn margin(&self, center: Vec3A, half: Vec3A, slack: f32) -> f32 {
         let furthest =
             (self.matrix * center.extend(1.0)).w.abs() + (self.magnitudes * half.extend(0.0)).w;
-        slack * self.scale * furthest + 8.0 * f32::EPSILON * (center.abs() + half).max_element()
+        slack * furthest + 8.0 * f32::EPSILON * (center.abs() + half).max_element()
     }
 
     #[inline]

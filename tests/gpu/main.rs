@@ -4,9 +4,11 @@
 mod common;
 mod support;
 
+mod boxes;
 mod context;
 mod counting;
 mod counting_property;
+mod cullers;
 mod d3d9;
 mod faults;
 mod heaps;
