@@ -18,7 +18,7 @@ const LONGEST_TRUST: u64 = 8;
 /// Up to twice as many nodes share a query as the frames that they have been hidden for.
 const LARGEST_GROUP: u32 = 16;
 /// The queries in a frame's second round. Each later one may have half as many again.
-const FIRST_BUDGET: usize = 64;
+const FIRST_BUDGET: usize = 32;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Finds the visible objects with occlusion queries on a bounding volume tree, front to back.

@@ -5,7 +5,7 @@ use glam::Vec3A;
 use super::Aabb;
 
 /// A wide tree is shallow, and each level that must be opened costs the culler a flush.
-const WIDTH: usize = 8;
+const WIDTH: usize = 6;
 /// Deeper than this, objects are simply halved, so that no layout makes the tree very deep.
 const DEEPEST_BY_AREA: u32 = 16;
 

@@ -92,7 +92,10 @@ fn all_state_outlives_the_pass() {
 
         let mut count = |change: &dyn Fn(&mut Context)| {
             change(&mut context);
-            rig.around::<Occlusion>(&mut context, |context| Ok(context.draw_indexed(0..3, 0, 0..1)))
+            rig.around::<Occlusion>(&mut context, |context| {
+                context.draw_indexed(0..3, 0, 0..1);
+                Ok(())
+            })
         };
         assert_eq!(count(&|context| context.reset_scissor_rect())?, 640);
         assert_eq!(count(&|context| context.set_target(&rig.target()).unwrap())?, 4096);
@@ -110,7 +113,10 @@ fn immediates_and_vertex_buffers_outlive_the_pass() {
         context.set_immediates(4, &1f32.to_ne_bytes());
         interrupt(rig, &mut context)?;
         assert_eq!(
-            rig.around::<Occlusion>(&mut context, |context| Ok(context.draw(3..6, 0..1)))?,
+            rig.around::<Occlusion>(&mut context, |context| {
+                context.draw(3..6, 0..1);
+                Ok(())
+            })?,
             4096
         );
         assert_eq!(rig.pixels_of([255, 255, 0, 255])?, 4096);
@@ -118,7 +124,10 @@ fn immediates_and_vertex_buffers_outlive_the_pass() {
         let vertices = rig.painter.bind(&mut context, patch(100))?;
         interrupt(rig, &mut context)?;
         assert_eq!(
-            rig.around::<Occlusion>(&mut context, |context| Ok(context.draw(vertices, 0..1)))?,
+            rig.around::<Occlusion>(&mut context, |context| {
+                context.draw(vertices, 0..1);
+                Ok(())
+            })?,
             100
         );
         Ok(())

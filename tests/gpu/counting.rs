@@ -196,9 +196,10 @@ fn the_shaders_own_storage_writes_run_once() {
                 );
                 match is_counted {
                     true => assert_eq!(
-                        rig.around::<Occlusion>(&mut context, |context| Ok(
-                            context.draw(0..3, 0..1)
-                        ))?,
+                        rig.around::<Occlusion>(&mut context, |context| {
+                            context.draw(0..3, 0..1);
+                            Ok(())
+                        })?,
                         passing
                     ),
                     false => context.draw(0..3, 0..1),
@@ -257,7 +258,10 @@ fn a_derived_layout_takes_textures_and_samplers() {
         context.set_pipeline(&pipeline);
         context.set_bind_group(0, &rig.bind(&pipeline.get_bind_group_layout(0), &resources), &[]);
         assert_eq!(
-            rig.around::<Occlusion>(&mut context, |context| Ok(context.draw(0..3, 0..1)))?,
+            rig.around::<Occlusion>(&mut context, |context| {
+                context.draw(0..3, 0..1);
+                Ok(())
+            })?,
             ALL
         );
         assert_eq!(rig.pixels_of([255, 0, 255, 255])? as u64, ALL);

@@ -153,7 +153,10 @@ impl<'a> World<'a> {
             rig.pixels()
         };
         let all: Vec<_> = (0..OBJECTS).filter(|&id| boxes[id as usize].is_some()).collect();
-        let expected = picture(&mut |context| Ok(draw(context, &all)))?;
+        let expected = picture(&mut |context| {
+            draw(context, &all);
+            Ok(())
+        })?;
         let (mut drawn, mut queries) = (Vec::new(), 0);
         let by_hierarchy = picture(&mut |context| {
             let stats = hierarchy.draw(context, &view, |context, objects| {
@@ -184,7 +187,10 @@ impl<'a> World<'a> {
             let actual = if actual == expected {
                 actual
             } else {
-                picture(&mut |context| Ok(draw(context, list)))?
+                picture(&mut |context| {
+                    draw(context, list);
+                    Ok(())
+                })?
             };
             let wrong = actual.chunks(4).zip(expected.chunks(4)).filter(|(a, b)| a != b).count();
             // SwiftShader gives a face seen edge on a depth far outside its own box.

@@ -168,7 +168,10 @@ fn a_context_survives_a_loss_at_any_step() {
                 1 => context
                     .set_predication(&buffer, 0, PredicationOp::SkipIfZero)
                     .and_then(|()| context.present()),
-                2 => Ok(context.draw(vertices.clone(), 0..1)),
+                2 => {
+                    context.draw(vertices.clone(), 0..1);
+                    Ok(())
+                }
                 _ => context.end(&query).and_then(|()| context.wait(&query, LONG).map(drop)),
             }
         });

@@ -235,8 +235,10 @@ fn statistics_have_eleven_values_or_are_refused() {
         assert_eq!(query.wait(LONG)?.to_array(), values[..11]);
 
         context.set_pipeline(&*pipeline);
-        let plain =
-            rig.around::<PipelineStatistics>(&mut context, |context| Ok(context.draw(0..3, 0..2)))?;
+        let plain = rig.around::<PipelineStatistics>(&mut context, |context| {
+            context.draw(0..3, 0..2);
+            Ok(())
+        })?;
         assert_eq!((plain.input_vertices, plain.input_primitives), (Some(6), None));
         Ok(())
     });

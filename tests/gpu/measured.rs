@@ -177,7 +177,8 @@ fn repeated_indices_hit_the_vertex_cache_up_to_its_measured_size() {
                     wgpu::IndexFormat::Uint32,
                 );
                 let rates = rig.around::<CacheUtilization>(context, |context| {
-                    Ok(context.draw_indexed(0..indices.len() as u32, 0, 0..1))
+                    context.draw_indexed(0..indices.len() as u32, 0, 0..1);
+                    Ok(())
                 })?;
                 assert_eq!(rates.texture_hit_percent, None);
                 Ok(rates.vertex_hit_percent.unwrap())
@@ -239,7 +240,13 @@ fn interface_timings_name_what_blocked_the_context() {
             assert!(shares.iter().sum::<f32>() <= 100.01, "{shares:?}");
             Ok(shares.map(|share| share > 0.0))
         };
-        assert_eq!(causes(&|_| Ok(std::thread::sleep(Duration::from_millis(1))))?, [false; 3]);
+        assert_eq!(
+            causes(&|_| {
+                std::thread::sleep(Duration::from_millis(1));
+                Ok(())
+            })?,
+            [false; 3]
+        );
         assert_eq!(causes(&|context| context.flush())?, [false, true, false]);
         assert_eq!(
             causes(&|context| heavy(rig, context).and_then(|()| rig.ask::<Event>(context)))?,

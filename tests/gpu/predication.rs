@@ -207,8 +207,10 @@ fn a_first_instance_works_or_is_refused() {
         let mut context = rig.context()?;
         let vertices = rig.painter.bind(&mut context, patch(100))?;
         context.set_predication(&predicate(rig, &[1]), 0, SkipIfZero)?;
-        let samples =
-            rig.around::<Occlusion>(&mut context, |context| Ok(context.draw(vertices, 5..7)))?;
+        let samples = rig.around::<Occlusion>(&mut context, |context| {
+            context.draw(vertices, 5..7);
+            Ok(())
+        })?;
         if rig.has(wgpu::Features::INDIRECT_FIRST_INSTANCE) {
             assert_eq!((samples, context.flush()), (200, Ok(())));
         } else {

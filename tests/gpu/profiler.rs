@@ -148,7 +148,12 @@ fn threads_add_to_one_frame_and_the_summary_rolls() {
 fn no_frame_is_dropped_in_silence() {
     on_full_devices(|rig| {
         let profiler = Profiler::new(rig.engine());
-        let record = || rig.record(|recorder| Ok(drop(profiler.scope("scope", recorder))));
+        let record = || {
+            rig.record(|recorder| {
+                drop(profiler.scope("scope", recorder));
+                Ok(())
+            })
+        };
         drop(record()?);
         profiler.end_frame();
         assert_eq!(next_frame(&profiler).error(), Some(&Error::NotSubmitted));

@@ -8,6 +8,7 @@ use crate::ledger::{Channel, Channels};
 use crate::stream::attachments::piece;
 use crate::stream::script::{Indirect, Place, Segment};
 
+#[expect(clippy::large_enum_variant, reason = "there is one, and a box would cost every draw")]
 pub(super) enum Wgpu {
     Render(wgpu::RenderPass<'static>),
     Compute(wgpu::ComputePass<'static>),

@@ -1,0 +1,179 @@
+//! The engine against hand-written wgpu. Prints a `name value` line for each figure.
+//!
+//! Arguments that are not flags choose the figures whose names start with them.
+
+#[path = "../../examples/common/mod.rs"]
+mod common;
+mod ours;
+mod polling;
+mod raw;
+mod stage;
+
+use std::alloc::System;
+
+use anyhow::Result;
+use stage::{Cost, Stage, Workload};
+use stats_alloc::{INSTRUMENTED_SYSTEM, StatsAlloc};
+use wgpu_query::Occlusion;
+
+#[global_allocator]
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
+
+type Figures = Vec<(&'static str, f64)>;
+type Case = fn(&Stage) -> Result<Figures>;
+
+fn main() -> Result<()> {
+    let cases: [(&str, Case); 9] = [
+        ("occlusion", occlusion),
+        ("context", context),
+        ("scopes", scopes),
+        ("allocations", allocations),
+        ("poll", polling::figures),
+        ("counting", counting),
+        ("boxes", boxes),
+        ("scale", scale),
+        ("bytes", bytes),
+    ];
+    let wanted: Vec<_> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    let stage = Stage::new()?;
+    eprintln!(
+        "{}, {} counting",
+        common::gpu::adapter_name(&stage.engine),
+        common::gpu::counting_name(&stage.engine)
+    );
+    for (_, case) in cases.into_iter().filter(|(name, _)| {
+        wanted.is_empty() || wanted.iter().any(|wanted| wanted.starts_with(name))
+    }) {
+        for (name, value) in case(&stage)? {
+            println!("{name} {value:.3}");
+        }
+    }
+    Ok(())
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Runs both in turn, each first every other round, after a few rounds that fill their pools.
+fn race(
+    rounds: usize,
+    subject: &mut dyn Workload,
+    baseline: &mut dyn Workload,
+) -> Result<Vec<[Cost; 2]>> {
+    const WARM_UP: usize = 2;
+    let round = |round: usize| {
+        let early = (round % 2 == 1).then(|| baseline.frame()).transpose()?;
+        Ok([subject.frame()?, early.map_or_else(|| baseline.frame(), Ok)?])
+    };
+    Ok((0..WARM_UP + rounds).map(round).collect::<Result<Vec<_>>>()?.split_off(WARM_UP))
+}
+
+/// The median ratio. The medians of the two sides go to standard error.
+fn ratio(rounds: &[[Cost; 2]], milliseconds: fn(&Cost) -> f64) -> f64 {
+    let [subject, baseline] =
+        [0, 1].map(|side| median(rounds.iter().map(|round| milliseconds(&round[side])).collect()));
+    eprintln!("  {subject:.3} ms against {baseline:.3} ms");
+    median(
+        rounds
+            .iter()
+            .map(|[subject, baseline]| milliseconds(subject) / milliseconds(baseline))
+            .collect(),
+    )
+}
+
+fn occlusion(stage: &Stage) -> Result<Figures> {
+    let rounds = race(
+        41,
+        &mut ours::Queries::new(stage, &stage.engine, 10_000, 8)?,
+        &mut raw::Queries::new(stage, 10_000, 8)?,
+    )?;
+    Ok(vec![
+        ("occlusion.frame", ratio(&rounds, Cost::frame)),
+        ("occlusion.cpu", ratio(&rounds, Cost::cpu)),
+    ])
+}
+
+fn context(stage: &Stage) -> Result<Figures> {
+    let rounds =
+        race(41, &mut ours::D3d9::new(stage, 10_000)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+    Ok(vec![("context.cpu", ratio(&rounds, Cost::cpu))])
+}
+
+fn scopes(stage: &Stage) -> Result<Figures> {
+    if !stage.can_time_draws() {
+        return Ok(Vec::new());
+    }
+    let rounds =
+        race(201, &mut ours::Scopes::new(stage, 1000)?, &mut raw::Timestamps::new(stage, 1000)?)?;
+    Ok(vec![("scopes.cpu", ratio(&rounds, Cost::cpu))])
+}
+
+/// What doubling the work adds to our allocations, less what it adds to raw wgpu's.
+fn allocations(stage: &Stage) -> Result<Figures> {
+    let excess = |subject: &mut dyn Workload, baseline: &mut dyn Workload| -> Result<f64> {
+        Ok(median(
+            race(9, subject, baseline)?
+                .iter()
+                .map(|[ours, raw]| ours.allocations - raw.allocations)
+                .collect(),
+        ))
+    };
+    let queries = |count| {
+        excess(
+            &mut ours::Queries::new(stage, &stage.engine, count, 8)?,
+            &mut raw::Queries::new(stage, count, 8)?,
+        )
+    };
+    let scopes = |count| {
+        excess(&mut ours::Scopes::new(stage, count)?, &mut raw::Timestamps::new(stage, count)?)
+    };
+    let mut most = (queries(10_000)? - queries(5000)?) / 5000.0;
+    if stage.can_time_draws() {
+        most = most.max((scopes(2000)? - scopes(1000)?) / 1000.0);
+    }
+    Ok(vec![("allocations", most)])
+}
+
+fn counting(stage: &Stage) -> Result<Figures> {
+    let engine = stage.engine_that_counts_in_shaders()?;
+    let figure = |side| -> Result<f64> {
+        let rounds = race(
+            41,
+            &mut ours::Queries::new(stage, &engine, 1000, side)?,
+            &mut raw::Queries::new(stage, 1000, side)?,
+        )?;
+        Ok(ratio(&rounds, Cost::frame))
+    };
+    Ok(vec![("counting.frame", figure(8)?), ("counting.large", figure(64)?)])
+}
+
+fn boxes(stage: &Stage) -> Result<Figures> {
+    let rounds =
+        race(21, &mut ours::Batch::new(stage)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+    Ok(vec![("boxes.frame", ratio(&rounds, Cost::frame))])
+}
+
+fn scale(stage: &Stage) -> Result<Figures> {
+    let queries = |count| ours::Queries::new(stage, &stage.engine, count, 8);
+    Ok(vec![(
+        "scale",
+        ratio(&race(11, &mut queries(100_000)?, &mut queries(10_000)?)?, Cost::cpu) / 10.0,
+    )])
+}
+
+/// Includes the handles themselves.
+fn bytes(stage: &Stage) -> Result<Figures> {
+    const COUNT: usize = 1_000_000;
+    let engine = stage.engine_that_counts_in_shaders()?;
+    let in_use =
+        || ALLOCATOR.stats().bytes_allocated as f64 - ALLOCATOR.stats().bytes_deallocated as f64;
+    let before = in_use();
+    let mut queries = Vec::with_capacity(COUNT);
+    for _ in 0..COUNT {
+        queries.push(engine.create::<Occlusion>()?);
+    }
+    Ok(vec![("bytes", (in_use() - before) / queries.len() as f64)])
+}
