@@ -14,7 +14,7 @@ use common::gpu;
 use common::painter::{Painter, Rect, Style};
 use wgpu_query::prelude::*;
 use wgpu_query::profile::{self, Frame, Measure, Profiler};
-use wgpu_query::{Engine, Recorder};
+use wgpu_query::{Engine, Recorder, RenderPass};
 
 const SIZE: [u32; 2] = [640, 360];
 const FRAMES: u32 = 12;
@@ -89,46 +89,26 @@ impl Scene {
         })
     }
 
+    /// Tiled renderers, software ones included, shade all of a pass's draws together. Each thing
+    /// that is timed therefore has a pass of its own.
     fn record(&self, profiler: &Profiler, recorder: &mut Recorder<'_>, number: u32) -> Result<()> {
-        let counts = Measure::SAMPLES | Measure::STATISTICS;
-        let mut scene = profiler.scope("scene", recorder);
-        let mut pass = scene.render_pass(&wgpu::RenderPassDescriptor {
-            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
-                view: &self.color,
-                depth_slice: None,
-                resolve_target: None,
-                ops: Default::default(),
-            })],
-            depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
-                view: &self.depth,
-                depth_ops: Some(wgpu::Operations {
-                    load: wgpu::LoadOp::Clear(1.0),
-                    store: wgpu::StoreOp::Store,
-                }),
-                stencil_ops: Some(Default::default()),
-            }),
-            ..Default::default()
-        })?;
-        let mut buildings = profiler.scope_with("buildings", counts, &mut pass);
-        for column in 0..16 {
-            self.painter.draw(
-                &mut buildings,
-                Rect::new(column * 40, 100 + column * 37 % 120, 36, 260, 0.4).writing(),
-            )?;
-        }
-        drop(buildings);
-        self.painter.draw(
-            &mut profiler.scope_with("sky", counts, &mut pass),
-            Rect::new(0, 0, 640, 360, 0.9),
-        )?;
+        let buildings = (0..16)
+            .map(|column| Rect::new(column * 40, 100 + column * 37 % 120, 36, 260, 0.4).writing());
         let smoke = Rect::new(200, 40, 240, 240, 0.2)
             .color([90, 90, 90, 20])
             .style(Style { blended: true, ..Style::default() });
-        self.painter.draw(
-            &mut profiler.scope_with("smoke", counts, &mut pass),
-            Rect { copies: 10 + 2 * number, ..smoke },
-        )?;
-        drop(pass);
+        let layers = [
+            ("buildings", buildings.collect()),
+            ("sky", vec![Rect::new(0, 0, 640, 360, 0.9)]),
+            ("smoke", vec![Rect { copies: 10 + 2 * number, ..smoke }]),
+        ];
+        let mut scene = profiler.scope("scene", recorder);
+        for (index, (label, rects)) in layers.into_iter().enumerate() {
+            let mut scope =
+                profiler.scope_with(label, Measure::SAMPLES | Measure::STATISTICS, &mut scene);
+            let mut pass = self.pass(&mut scope, index == 0)?;
+            rects.into_iter().try_for_each(|rect| self.painter.draw(&mut pass, rect))?;
+        }
         drop(scene);
 
         let mut copy = profiler.scope("copy to history", recorder);
@@ -137,5 +117,22 @@ impl Scene {
             self.history.as_image_copy(),
             self.history.size(),
         )?)
+    }
+
+    fn pass<'a>(&self, recorder: &'a mut Recorder<'_>, clears: bool) -> Result<RenderPass<'a>> {
+        Ok(recorder.render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+                view: &self.color,
+                depth_slice: None,
+                resolve_target: None,
+                ops: canvas::ops(clears, wgpu::Color::BLACK),
+            })],
+            depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
+                view: &self.depth,
+                depth_ops: Some(canvas::ops(clears, 1.0)),
+                stencil_ops: Some(canvas::ops(clears, 0)),
+            }),
+            ..Default::default()
+        })?)
     }
 }

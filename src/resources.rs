@@ -108,9 +108,8 @@ impl Manifest {
     pub(crate) fn note_use(&mut self, resource: &Resource) {
         match self.listings.get_mut(resource) {
             Some(Listing::Memory { ty, used_in_frame, .. }) => {
-                if used_in_frame.replace(self.frame) != Some(self.frame) {
-                    *self.stats.0[*ty as usize].used.get_or_insert(0) += 1;
-                }
+                let is_first_use = used_in_frame.replace(self.frame) != Some(self.frame);
+                *self.stats.0[*ty as usize].used.get_or_insert(0) += u64::from(is_first_use);
             }
             Some(Listing::Group(members)) => {
                 members.clone().iter().for_each(|member| self.note_use(member))

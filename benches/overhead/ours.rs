@@ -63,7 +63,8 @@ impl Workload for Queries<'_> {
             Ok(())
         })?;
         for query in &self.queries {
-            ensure!(query.poll()? == Poll::Ready(self.samples), "a count is wrong or missing");
+            let answer = query.poll()?;
+            ensure!(answer == Poll::Ready(self.samples), "{answer:?} is the wrong count");
         }
         Ok(watch.stop())
     }

@@ -4,10 +4,9 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use wgpu::{LoadOp, Operations, StoreOp};
 use wgpu_query::{Counting, Engine, Options, RenderPipeline, TimestampSupport};
 
-use crate::common::canvas::{self, COLOR};
+use crate::common::canvas::{self, COLOR, ops};
 use crate::common::gpu;
 
 pub const DEPTH: wgpu::TextureFormat = wgpu::TextureFormat::Depth32Float;
@@ -119,12 +118,6 @@ impl Stage {
         set: Option<&wgpu::QuerySet>,
         begin: impl FnOnce(&wgpu::RenderPassDescriptor<'_>) -> T,
     ) -> T {
-        fn ops<V>(clears: bool, value: V) -> Operations<V> {
-            Operations {
-                load: if clears { LoadOp::Clear(value) } else { LoadOp::Load },
-                store: StoreOp::Store,
-            }
-        }
         begin(&wgpu::RenderPassDescriptor {
             color_attachments: &[Some(wgpu::RenderPassColorAttachment {
                 view: &self.color,

@@ -51,6 +51,12 @@ pub fn texture(
     }
 }
 
+/// Stores, after a clear to `value` or else a load.
+pub fn ops<V>(clears: bool, value: V) -> wgpu::Operations<V> {
+    let load = if clears { wgpu::LoadOp::Clear(value) } else { wgpu::LoadOp::Load };
+    wgpu::Operations { load, store: wgpu::StoreOp::Store }
+}
+
 pub fn buffer(size: u64, usage: wgpu::BufferUsages) -> wgpu::BufferDescriptor<'static> {
     wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false }
 }

@@ -83,7 +83,10 @@ impl Core {
         };
         let result = result.and_then(|()| match readback.lacks_ticks {
             true => self.fetch_ticks(batch, &readback, &slices),
-            false => Ok(self.deliver(batch, &readback, &slices, &mut desk.words)),
+            false => {
+                self.deliver(batch, &readback, &slices, &mut desk.words);
+                Ok(())
+            }
         });
         let Err(error) = result else { return };
         self.gpu.probe_loss();

@@ -22,11 +22,8 @@ pub fn write_chrome_trace<'a>(
         .min()
         .unwrap_or(0);
     write!(writer, r#"{{"displayTimeUnit":"ms","traceEvents":["#)?;
-    write!(
-        writer,
-        "\n{}",
-        r#"{"ph":"M","pid":1,"tid":1,"name":"thread_name","args":{"name":"GPU"}}"#
-    )?;
+    writer
+        .write_all(br#"{"ph":"M","pid":1,"tid":1,"name":"thread_name","args":{"name":"GPU"}}"#)?;
     let mut latest = 0;
     for frame in frames {
         if let Some(note) = note(frame) {

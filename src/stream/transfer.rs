@@ -24,7 +24,10 @@ impl Stream {
         work: impl FnOnce(&mut wgpu::CommandEncoder) + Send + Sync + 'static,
     ) -> Result<()> {
         self.leave_pass_for("a copy or a clear")?;
-        self.run(|encoder, _| Ok(work(encoder)));
+        self.run(|encoder, _| {
+            work(encoder);
+            Ok(())
+        });
         Ok(())
     }
 
@@ -59,7 +62,8 @@ impl Stream {
             let (from, buffer, bytes) =
                 (self.script.upload(data, 4), buffer.clone(), data.len() as u64);
             self.run(move |encoder, scratch| {
-                Ok(encoder.copy_buffer_to_buffer(scratch.uploads()?, from, &buffer, offset, bytes))
+                encoder.copy_buffer_to_buffer(scratch.uploads()?, from, &buffer, offset, bytes);
+                Ok(())
             });
         }
     }
