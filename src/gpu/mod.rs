@@ -38,6 +38,7 @@ pub(crate) struct Gpu {
     pub(crate) features: wgpu::Features,
     pub(crate) limits: wgpu::Limits,
     pub(crate) backend: wgpu::Backend,
+    is_llvmpipe: bool,
     lost: AtomicBool,
     /// Never used by the GPU, so that a failure to map it means a lost device.
     sentinel: Mutex<wgpu::Buffer>,
@@ -55,7 +56,7 @@ impl Gpu {
         if device.queue() != *queue {
             return Err(Error::InvalidCall("the queue belongs to another device"));
         }
-        let backend = device.adapter_info().backend;
+        let wgpu::AdapterInfo { backend, name, .. } = device.adapter_info();
         let sentinel = scoped(device, || {
             device.create_buffer(&buffer_descriptor("sentinel", 8, wgpu::BufferUsages::MAP_READ))
         })?;
@@ -65,6 +66,7 @@ impl Gpu {
             features: device.features(),
             limits: device.limits(),
             backend,
+            is_llvmpipe: name.starts_with("llvmpipe"),
             lost: AtomicBool::new(false),
             sentinel: Mutex::new(sentinel),
             pages: PerChannel::from_fn(|channel| {
@@ -90,6 +92,20 @@ impl Gpu {
 
     pub(crate) fn has(&self, feature: wgpu::Features) -> bool {
         self.features.contains(feature)
+    }
+
+    /// How many occlusion queries one pass can be trusted with.
+    ///
+    /// llvmpipe notes each query in every 64-pixel tile. If its memory for the pass runs out just
+    /// then, which was seen at about 128,000 notes, the query also gets other draws' samples.
+    pub(crate) fn queries_per_pass(&self, size: impl FnOnce() -> Option<[u32; 2]>) -> u32 {
+        const NOTES: u32 = 110_000;
+        match self.is_llvmpipe.then(size).flatten() {
+            Some([width, height]) => {
+                (NOTES / (width.div_ceil(64) * height.div_ceil(64))).clamp(1, slots::PAGE_SLOTS)
+            }
+            None => slots::PAGE_SLOTS,
+        }
     }
 
     pub(crate) fn has_compute(&self) -> bool {

@@ -6,6 +6,7 @@ use super::script::{Call, Command};
 use super::{Arguments, Drawing, Indirect, Setting, Stream};
 use crate::error::check_buffer;
 use crate::gpu::Layers;
+use crate::gpu::slots::PAGE_SLOTS;
 use crate::ledger::{Channel, Channels, HostCount};
 use crate::{Error, Result, Uncountable};
 
@@ -269,10 +270,10 @@ impl Stream {
         if let Some(open) = self.open() {
             let starting = wanted - self.slicer.running();
             let slices = self.slices_in_segment();
-            let full = [Channel::Occlusion, Channel::Counter]
+            let full = [(Channel::Occlusion, open.room), (Channel::Counter, PAGE_SLOTS)]
                 .into_iter()
-                .filter(|&channel| starting.has(channel) && slices[channel] >= open.room)
-                .fold(Channels::NONE, |full, channel| full | channel.only());
+                .filter(|&(channel, room)| starting.has(channel) && slices[channel] >= room)
+                .fold(Channels::NONE, |full, (channel, _)| full | channel.only());
             // The attachment is summed into one slice, and every pipeline in the pass must have it.
             let suits = match (open.is_layered, &layers) {
                 (true, Some(_)) => !starting.has(Channel::Counter),

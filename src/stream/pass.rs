@@ -31,7 +31,7 @@ pub(super) struct Pass {
 pub(super) struct Open {
     /// The slices before it.
     pub(super) start: PerChannel<u32>,
-    /// The occlusion and counter slices that it has room for.
+    /// The occlusion slices that it has room for.
     pub(super) room: u32,
     pub(super) has_work: bool,
     pub(super) is_layered: bool,
@@ -177,10 +177,14 @@ impl Stream {
         let is_timed = self.slicer.times_passes() && !self.in_compute_pass();
         let tick_before = is_timed.then(|| self.tick_between_passes());
         let Some(pass) = &mut self.pass else { return };
+        let attachments = &pass.target.attachments;
+        let splittable_size =
+            || attachments.extent().filter(|_| !attachments.is_transient()).map(|(size, _)| size);
+        let room = self.core.gpu.queries_per_pass(splittable_size);
         pass.latest = Some(self.script.segments.len());
         pass.open = Some(Open {
             start: *self.slicer.slices(),
-            room: PAGE_SLOTS,
+            room,
             has_work: false,
             is_layered: false,
             is_raw: false,
