@@ -85,14 +85,14 @@ fn ratio(rounds: &[[Cost; 2]], milliseconds: fn(&Cost) -> f64) -> f64 {
 }
 
 fn occlusion(stage: &Stage) -> Result<Figures> {
-    let rounds = race(
-        41,
-        &mut ours::Queries::new(stage, &stage.engine, 10_000, 8)?,
-        &mut raw::Queries::new(stage, 10_000, 8)?,
-    )?;
+    let mut ours = ours::Queries::new(stage, &stage.engine, 10_000, 8)?;
+    let rounds = race(41, &mut ours, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+    let unsplit = race(15, &mut ours, &mut raw::Queries::unsplit(stage, 10_000, 8)?)?;
     Ok(vec![
         ("occlusion.frame", ratio(&rounds, Cost::frame)),
         ("occlusion.cpu", ratio(&rounds, Cost::cpu)),
+        ("occlusion.frame.unsplit", ratio(&unsplit, Cost::frame)),
+        ("occlusion.cpu.unsplit", ratio(&unsplit, Cost::cpu)),
     ])
 }
 
@@ -115,7 +115,7 @@ fn scopes(stage: &Stage) -> Result<Figures> {
 fn allocations(stage: &Stage) -> Result<Figures> {
     let excess = |subject: &mut dyn Workload, baseline: &mut dyn Workload| -> Result<f64> {
         Ok(median(
-            race(9, subject, baseline)?
+            race(3, subject, baseline)?
                 .iter()
                 .map(|[ours, raw]| ours.allocations - raw.allocations)
                 .collect(),
@@ -143,7 +143,7 @@ fn counting(stage: &Stage) -> Result<Figures> {
         let rounds = race(
             41,
             &mut ours::Queries::new(stage, &engine, 1000, side)?,
-            &mut raw::Queries::new(stage, 1000, side)?,
+            &mut raw::Queries::unsplit(stage, 1000, side)?,
         )?;
         Ok(ratio(&rounds, Cost::frame))
     };
@@ -152,7 +152,7 @@ fn counting(stage: &Stage) -> Result<Figures> {
 
 fn boxes(stage: &Stage) -> Result<Figures> {
     let rounds =
-        race(21, &mut ours::Batch::new(stage)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+        race(21, &mut ours::Batch::new(stage)?, &mut raw::Queries::unsplit(stage, 10_000, 8)?)?;
     Ok(vec![("boxes.frame", ratio(&rounds, Cost::frame))])
 }
 
@@ -160,7 +160,7 @@ fn scale(stage: &Stage) -> Result<Figures> {
     let queries = |count| ours::Queries::new(stage, &stage.engine, count, 8);
     Ok(vec![(
         "scale",
-        ratio(&race(11, &mut queries(100_000)?, &mut queries(10_000)?)?, Cost::cpu) / 10.0,
+        ratio(&race(7, &mut queries(100_000)?, &mut queries(10_000)?)?, Cost::cpu) / 10.0,
     )])
 }
 

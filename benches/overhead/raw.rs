@@ -64,12 +64,26 @@ pub struct Queries<'a> {
     stage: &'a Stage,
     pipeline: wgpu::RenderPipeline,
     sets: Sets,
+    per_pass: u32,
+    /// What every answer must be, where they are exact.
+    samples: Option<u64>,
 }
 
 impl<'a> Queries<'a> {
+    /// Takes as few passes as give the right answers.
     pub fn new(stage: &'a Stage, count: u32, side: u32) -> Result<Self> {
+        // A power of two, so that passes divide sets. At 537, llvmpipe's counts go wrong.
+        let per_pass =
+            if stage.device().adapter_info().name.starts_with("llvmpipe") { 512 } else { SET_SIZE };
+        let samples = stage.engine.capabilities().query_set_counts.then_some((side * side).into());
+        Ok(Self { per_pass, samples, ..Self::unsplit(stage, count, side)? })
+    }
+
+    /// Takes one pass for each set, whatever that does to the counts.
+    pub fn unsplit(stage: &'a Stage, count: u32, side: u32) -> Result<Self> {
         let pipeline = wgpu::RenderPipeline::clone(&*stage::pipeline(&stage.engine, side)?);
-        Ok(Self { stage, pipeline, sets: Sets::new(stage, wgpu::QueryType::Occlusion, count) })
+        let sets = Sets::new(stage, wgpu::QueryType::Occlusion, count);
+        Ok(Self { stage, pipeline, sets, per_pass: SET_SIZE, samples: None })
     }
 }
 
@@ -78,20 +92,24 @@ impl Workload for Queries<'_> {
         let mut watch = Stopwatch::start();
         let mut encoder = self.stage.encoder();
         for (index, (set, count)) in (0..).zip(&self.sets.sets) {
-            let mut pass = self
-                .stage
-                .pass(index == 0, Some(set), |descriptor| encoder.begin_render_pass(descriptor));
-            pass.set_pipeline(&self.pipeline);
-            for slot in 0..*count {
-                pass.begin_occlusion_query(slot);
-                pass.draw(square(index * SET_SIZE + slot), 0..1);
-                pass.end_occlusion_query();
+            for first in (0..*count).step_by(self.per_pass as usize) {
+                let clears = index == 0 && first == 0;
+                let mut pass = self
+                    .stage
+                    .pass(clears, Some(set), |descriptor| encoder.begin_render_pass(descriptor));
+                pass.set_pipeline(&self.pipeline);
+                for slot in first..(first + self.per_pass).min(*count) {
+                    pass.begin_occlusion_query(slot);
+                    pass.draw(square(index * SET_SIZE + slot), 0..1);
+                    pass.end_occlusion_query();
+                }
             }
         }
-        let all_show = self
-            .sets
-            .submit_and_read(self.stage, encoder, &mut watch, |answers| !answers.contains(&0))?;
-        ensure!(all_show, "a square was hidden");
+        let is_right = |&answer: &u64| self.samples.map_or(answer > 0, |samples| answer == samples);
+        let all_right = self.sets.submit_and_read(self.stage, encoder, &mut watch, |answers| {
+            answers.iter().all(is_right)
+        })?;
+        ensure!(all_right, "plain wgpu gave a wrong answer");
         Ok(watch.stop())
     }
 }
@@ -110,7 +128,7 @@ impl<'a> Timestamps<'a> {
 
 impl Workload for Timestamps<'_> {
     fn frame(&mut self) -> Result<Cost> {
-        let Queries { stage, pipeline, sets } = &self.0;
+        let Queries { stage, pipeline, sets, .. } = &self.0;
         let (set, slots) = &sets.sets[0];
         let mut watch = Stopwatch::start();
         let mut encoder = stage.encoder();
