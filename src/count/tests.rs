@@ -87,7 +87,7 @@ fn both_ways_of_counting_carry_past_32_bits() {
             let (variant, lease) = (pipeline.variant()?, gpu.lease_slots(Channel::Counter, 1, 1)?);
             let (values, counters) = (&lease.page().values, lease.page().counters().unwrap());
             let layers = gpu.layers([256; 2], 1)?;
-            gpu.queue.write_buffer(values, 0, &BEFORE.to_le_bytes());
+            gpu.queue.write_buffer(counters.first_stripe(), 0, &BEFORE.to_le_bytes());
 
             let total = gpu.read_back(8, |encoder, readback| {
                 let counted = wgpu::RenderPassColorAttachment {
@@ -105,12 +105,13 @@ fn both_ways_of_counting_carry_past_32_bits() {
                 variant
                     .counter_group
                     .into_iter()
-                    .for_each(|group| pass.set_bind_group(group, counters, &[0]));
+                    .for_each(|group| pass.set_bind_group(group, counters.select(0).0, &[0]));
                 pass.draw(0..6, 0..1);
                 drop(pass);
                 if variant.counter_group.is_none() {
-                    gpu.sum_layers(encoder, &layers, counters, 0);
+                    gpu.sum_layers(encoder, &layers, counters.select(0));
                 }
+                counters.resolve(encoder, 0..1);
                 encoder.copy_buffer_to_buffer(values, 0, readback, 0, 8);
             })?;
             assert_eq!(total, (BEFORE + 5000).to_le_bytes());

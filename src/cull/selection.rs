@@ -52,13 +52,8 @@ impl Selection {
         )?;
         let lists = storage(2 * objects * 4, Usage::VERTEX | Usage::COPY_SRC)?;
         let all = [&frame, &candidates, &last_seen, &draws, &lists, answers];
-        let round = |kernel, buffers: &[&wgpu::Buffer]| -> Result<_> {
-            let pipeline = gpu.kernel(kernel)?;
-            let layout = gpu.checked(|_| pipeline.get_bind_group_layout(0))?;
-            Ok((
-                pipeline.clone(),
-                gpu.bind(&layout, 0, buffers.iter().map(|buffer| buffer.as_entire_binding()))?,
-            ))
+        let round = |kernel, buffers: &[&wgpu::Buffer]| {
+            gpu.bound_kernel(kernel, buffers.iter().map(|buffer| buffer.as_entire_binding()))
         };
         let rounds =
             [round(Kernel::SelectKnown, &all[..5])?, round(Kernel::SelectNewcomers, &all)?];
@@ -91,13 +86,7 @@ impl Selection {
         let (pipeline, group) = self.rounds[round as usize].clone();
         stream.core.activity.dispatches.add(1);
         stream.run(move |encoder, _| {
-            let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
-                label: Some(LABEL),
-                timestamp_writes: None,
-            });
-            pass.set_pipeline(&pipeline);
-            pass.set_bind_group(0, &group, &[]);
-            pass.dispatch_workgroups((candidates as u32).div_ceil(Kernel::JOBS_PER_GROUP), 1, 1);
+            Kernel::dispatch(encoder, &pipeline, &group, candidates as u32);
             Ok(())
         });
     }

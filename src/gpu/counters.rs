@@ -1,7 +1,9 @@
 //! How shaders reach the counters that stand in for occlusion queries.
 
+use std::ops::Range;
+
 use super::slots::PAGE_SLOTS;
-use super::{Gpu, once};
+use super::{Gpu, Kernel, once};
 use crate::Result;
 
 /// What lets a shader find its slice's counter.
@@ -13,13 +15,93 @@ pub(super) struct CounterBindings {
     slot_numbers: wgpu::Buffer,
 }
 
+/// lavapipe 22 finishes all earlier draws before one that binds a buffer which they write. Slots
+/// dealt out among this many buffers make that as much rarer.
+const STRIPES: u32 = 32;
+
+/// The buffers that shaders count into, for one page.
+#[derive(Debug)]
+pub(crate) struct Counters {
+    /// The slots are dealt out among these like cards. A lone stripe is the page's own buffer.
+    stripes: Vec<(wgpu::Buffer, wgpu::BindGroup)>,
+    /// Where the stripes are copied, and the kernel that puts them in order.
+    merge: Option<(wgpu::Buffer, (wgpu::ComputePipeline, wgpu::BindGroup))>,
+    /// From one slot's number to the next.
+    alignment: u32,
+}
+
+/// A bind group and the dynamic offset that selects one counter in it.
+pub(crate) type Counter<'a> = (&'a wgpu::BindGroup, u32);
+
+impl Counters {
+    #[inline]
+    pub(crate) fn select(&self, slot: u32) -> Counter<'_> {
+        let stripes = self.stripes.len() as u32;
+        (&self.stripes[(slot % stripes) as usize].1, slot / stripes * self.alignment)
+    }
+
+    #[cfg(test)]
+    pub(crate) fn first_stripe(&self) -> &wgpu::Buffer {
+        &self.stripes[0].0
+    }
+
+    pub(super) fn clear(&self, encoder: &mut wgpu::CommandEncoder, slots: Range<u32>) {
+        let stripes = self.stripes.len();
+        for first in slots.clone().take(stripes) {
+            let (first, count) = (first as usize, (first..slots.end).step_by(stripes).len());
+            encoder.clear_buffer(
+                &self.stripes[first % stripes].0,
+                (first / stripes * 8) as u64,
+                Some(count as u64 * 8),
+            );
+        }
+    }
+
+    /// Brings the counts of `slots` into the page's buffer.
+    pub(crate) fn resolve(&self, encoder: &mut wgpu::CommandEncoder, slots: Range<u32>) {
+        let Some((copies, (pipeline, group))) = &self.merge else { return };
+        for stripe in slots.clone().take(STRIPES as usize).map(|slot| slot % STRIPES) {
+            let (buffer, _) = &self.stripes[stripe as usize];
+            encoder.copy_buffer_to_buffer(
+                buffer,
+                0,
+                copies,
+                u64::from(stripe) * buffer.size(),
+                None,
+            );
+        }
+        Kernel::dispatch(encoder, pipeline, group, slots.end);
+    }
+}
+
 impl Gpu {
+    pub(super) fn create_counters(&self, values: &wgpu::Buffer) -> Result<Counters> {
+        let alignment = self.limits.min_uniform_buffer_offset_alignment;
+        let bound = |buffer: wgpu::Buffer| self.bind_counters(&buffer).map(|group| (buffer, group));
+        if !(self.is_llvmpipe && self.backend == wgpu::Backend::Vulkan) {
+            return Ok(Counters { stripes: vec![bound(values.clone())?], merge: None, alignment });
+        }
+        let create = |parts| {
+            self.create_buffer(
+                "wgpu-query counters",
+                values.size() / u64::from(parts),
+                values.usage(),
+            )
+        };
+        let stripes = (0..STRIPES).map(|_| bound(create(STRIPES)?)).collect::<Result<_>>()?;
+        let copies = create(1)?;
+        let kernel = self.bound_kernel(
+            Kernel::MergeStripes,
+            [&copies, values].map(wgpu::Buffer::as_entire_binding),
+        )?;
+        Ok(Counters { stripes, merge: Some((copies, kernel)), alignment })
+    }
+
     pub(crate) fn counter_layout(&self) -> Result<&wgpu::BindGroupLayout> {
         Ok(&self.counter_bindings()?.layout)
     }
 
-    /// The dynamic offset that selects `slot`'s counter.
-    pub(crate) fn counter_offset(&self, slot: u32) -> u32 {
+    fn counter_offset(&self, slot: u32) -> u32 {
         slot * self.limits.min_uniform_buffer_offset_alignment
     }
 
@@ -60,7 +142,7 @@ impl Gpu {
         })
     }
 
-    pub(super) fn bind_counters(&self, counters: &wgpu::Buffer) -> Result<wgpu::BindGroup> {
+    fn bind_counters(&self, counters: &wgpu::Buffer) -> Result<wgpu::BindGroup> {
         let CounterBindings { layout, slot_numbers } = self.counter_bindings()?;
         let slot = wgpu::BufferBinding {
             buffer: slot_numbers,

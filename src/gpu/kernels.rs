@@ -14,6 +14,7 @@ pub(crate) enum Kernel {
     Predicate,
     SumLayers,
     SumMultisampledLayers,
+    MergeStripes,
     SelectKnown,
     SelectNewcomers,
     Nothing,
@@ -21,7 +22,22 @@ pub(crate) enum Kernel {
 
 impl Kernel {
     /// Jobs in a workgroup of the kernels that take a list.
-    pub(crate) const JOBS_PER_GROUP: u32 = 64;
+    const JOBS_PER_GROUP: u32 = 64;
+
+    /// Runs a kernel once for each of `jobs`.
+    pub(crate) fn dispatch(
+        encoder: &mut wgpu::CommandEncoder,
+        pipeline: &wgpu::ComputePipeline,
+        group: &wgpu::BindGroup,
+        jobs: u32,
+    ) {
+        let descriptor =
+            wgpu::ComputePassDescriptor { label: Some("wgpu-query"), timestamp_writes: None };
+        let mut pass = encoder.begin_compute_pass(&descriptor);
+        pass.set_pipeline(pipeline);
+        pass.set_bind_group(0, group, &[]);
+        pass.dispatch_workgroups(jobs.div_ceil(Self::JOBS_PER_GROUP), 1, 1);
+    }
 
     fn source(self) -> (&'static str, &'static str) {
         const SUM: &str = include_str!("../../shaders/sum_layers.wgsl");
@@ -31,6 +47,9 @@ impl Kernel {
             Self::SelectNewcomers => (SELECT, "select_newcomers"),
             Self::Gather => (include_str!("../../shaders/gather.wgsl"), "gather"),
             Self::Predicate => (include_str!("../../shaders/predicate.wgsl"), "predicate"),
+            Self::MergeStripes => {
+                (include_str!("../../shaders/merge_stripes.wgsl"), "merge_stripes")
+            }
             Self::SumLayers => (SUM, "sum_layers"),
             Self::SumMultisampledLayers => (SUM, "sum_multisampled_layers"),
             Self::Nothing => (include_str!("../../shaders/blank.wgsl"), "nothing"),
@@ -96,6 +115,17 @@ impl Gpu {
                 })
             })
         })
+    }
+
+    /// A kernel, and its only bind group.
+    pub(crate) fn bound_kernel<'a>(
+        &self,
+        kernel: Kernel,
+        resources: impl IntoIterator<Item = wgpu::BindingResource<'a>>,
+    ) -> Result<(wgpu::ComputePipeline, wgpu::BindGroup)> {
+        let pipeline = self.kernel(kernel)?;
+        let layout = self.checked(|_| pipeline.get_bind_group_layout(0))?;
+        Ok((pipeline.clone(), self.bind(&layout, 0, resources)?))
     }
 
     /// A bind group with `resources` at consecutive bindings.

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use wgpu::TextureUsages as Usage;
 
-use super::{Gpu, Kernel, texture_descriptor};
+use super::{Counter, Gpu, Kernel, texture_descriptor};
 use crate::Result;
 use crate::util::lock;
 
@@ -119,20 +119,19 @@ impl Gpu {
         })
     }
 
-    /// Adds all of `layers` to the counter at `slot`.
+    /// Adds all of `layers` to a counter.
     pub(crate) fn sum_layers(
         &self,
         encoder: &mut wgpu::CommandEncoder,
         layers: &Layers,
-        counters: &wgpu::BindGroup,
-        slot: u32,
+        (counters, offset): Counter<'_>,
     ) {
         let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
             label: Some(LABEL),
             timestamp_writes: None,
         });
         pass.set_pipeline(&layers.pipeline);
-        pass.set_bind_group(0, counters, &[self.counter_offset(slot)]);
+        pass.set_bind_group(0, counters, &[offset]);
         pass.set_bind_group(1, &layers.group, &[]);
         let texture = layers.view.texture();
         pass.dispatch_workgroups(

@@ -10,6 +10,7 @@ mod probe;
 pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
+pub(crate) use counters::Counter;
 #[cfg(feature = "cull")]
 pub(crate) use kernels::parse;
 pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, compile};
@@ -97,9 +98,10 @@ impl Gpu {
     /// How many occlusion queries one pass can be trusted with.
     ///
     /// llvmpipe notes each query in every 64-pixel tile. If its memory for the pass runs out just
-    /// then, which was seen at about 128,000 notes, the query also gets other draws' samples.
+    /// then, the query also gets other draws' samples. With almost no geometry that was seen at
+    /// 128,000 notes, so half is left for geometry.
     pub(crate) fn queries_per_pass(&self, size: impl FnOnce() -> Option<[u32; 2]>) -> u32 {
-        const NOTES: u32 = 110_000;
+        const NOTES: u32 = 64_000;
         match self.is_llvmpipe.then(size).flatten() {
             Some([width, height]) => {
                 (NOTES / (width.div_ceil(64) * height.div_ceil(64))).clamp(1, slots::PAGE_SLOTS)

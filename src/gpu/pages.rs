@@ -5,6 +5,7 @@ use std::ops::Range;
 use wgpu::BufferUsages as Usage;
 
 use super::Gpu;
+use super::counters::Counters;
 use super::slots::{BLOCK_SLOTS, Lease, PAGE_SLOTS, Runs};
 use crate::Result;
 use crate::ledger::{Channel, PerChannel};
@@ -13,8 +14,7 @@ use crate::ledger::{Channel, PerChannel};
 #[derive(Debug)]
 enum Writer {
     Set(wgpu::QuerySet),
-    /// Shaders add to the page's buffer through this group.
-    Counters(wgpu::BindGroup),
+    Counters(Counters),
 }
 
 /// [`PAGE_SLOTS`] slots of one channel, and a buffer with a place for each one's value.
@@ -33,10 +33,10 @@ impl Page {
         }
     }
 
-    pub(crate) fn counters(&self) -> Option<&wgpu::BindGroup> {
+    pub(crate) fn counters(&self) -> Option<&Counters> {
         match &self.writer {
             Writer::Set(_) => None,
-            Writer::Counters(group) => Some(group),
+            Writer::Counters(counters) => Some(counters),
         }
     }
 }
@@ -62,7 +62,10 @@ impl Gpu {
             Channel::Counter => {
                 let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
                 let values = self.create_buffer("wgpu-query counters", size, usage)?;
-                return Ok(Page { writer: Writer::Counters(self.bind_counters(&values)?), values });
+                return Ok(Page {
+                    writer: Writer::Counters(self.create_counters(&values)?),
+                    values,
+                });
             }
         };
         let values = self.create_buffer(
@@ -93,7 +96,13 @@ impl SliceMap {
         slices: Range<u32>,
     ) {
         for span in self.runs[channel].spans(slices) {
-            let Some(set) = span.page.set() else { return };
+            let set = match &span.page.writer {
+                Writer::Set(set) => set,
+                Writer::Counters(counters) => {
+                    counters.resolve(encoder, span.slots);
+                    continue;
+                }
+            };
             // The slots of the block before this span are ours too, and resolve to the same values.
             let first = span.slots.start - span.slots.start % BLOCK_SLOTS;
             let offset = u64::from(first) * channel.slice_bytes();
@@ -126,8 +135,10 @@ impl SliceMap {
 
     /// Zeroes the counters of the next `count` slices, which have room in the current page.
     pub(crate) fn clear_counters(&self, encoder: &mut wgpu::CommandEncoder, count: u32) {
-        if let Some((page, slot)) = self.runs[Channel::Counter].next() {
-            encoder.clear_buffer(&page.values, u64::from(slot) * 8, Some(u64::from(count) * 8));
+        if let Some((page, slot)) = self.runs[Channel::Counter].next()
+            && let Some(counters) = page.counters()
+        {
+            counters.clear(encoder, slot..slot + count);
         }
     }
 

@@ -31,6 +31,7 @@ impl<R> Ledger<R> {
             self.check_owner(query, slicer)?;
             self.close_part(query, slicer);
         }
+        slicer.count_issue();
         self.restart(query, shape);
         self.open_part(query, slicer);
         Ok(())

@@ -17,6 +17,7 @@ pub(crate) struct Slicer {
     bracketed: Channels,
     running: Channels,
     pauses: u32,
+    issues: u32,
     /// The highest issue number begun here.
     newest_issue: u64,
     /// Issues up to this number were open when the error happened.
@@ -35,6 +36,7 @@ impl Slicer {
             bracketed: Channels::NONE,
             running: Channels::NONE,
             pauses: 0,
+            issues: 0,
             newest_issue: 0,
             spoiled: PerChannel::default(),
             host: Host::default(),
@@ -55,6 +57,12 @@ impl Slicer {
     #[inline]
     pub(crate) fn slices(&self) -> &PerChannel<u32> {
         &self.slices
+    }
+
+    /// How many brackets have been begun or issued empty here.
+    #[inline]
+    pub(crate) fn issues(&self) -> u32 {
+        self.issues
     }
 
     #[inline]
@@ -88,6 +96,11 @@ impl Slicer {
         let ended = self.running & channels;
         self.running = self.running - ended;
         ended
+    }
+
+    #[inline]
+    pub(super) fn count_issue(&mut self) {
+        self.issues += 1;
     }
 
     pub(crate) fn pause(&mut self) {

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::log::Node;
@@ -13,7 +14,7 @@ pub(super) struct Counts {
     pub(super) statistics: Option<PipelineStatistics>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(super) struct ReadTrack {
     pub(super) nodes: Vec<Node>,
     pub(super) labels: String,
@@ -23,12 +24,12 @@ pub(super) struct ReadTrack {
 
 impl ReadTrack {
     #[inline]
-    pub(super) fn label(&self, node: &Node) -> &str {
+    fn label(&self, node: &Node) -> &str {
         &self.labels[node.label.start as usize..node.label.end as usize]
     }
 
     #[inline]
-    pub(super) fn span(&self, node: &Node) -> Option<Range<u64>> {
+    fn span(&self, node: &Node) -> Option<Range<u64>> {
         Some(*self.ticks.get(node.ticks[0] as usize)?..*self.ticks.get(node.ticks[1] as usize)?)
     }
 }
@@ -40,11 +41,11 @@ pub struct Frame {
     dropped_before: u64,
     is_disjoint: bool,
     error: Option<Error>,
-    pub(super) tracks: Vec<ReadTrack>,
+    tracks: Vec<Arc<ReadTrack>>,
     /// The earliest tick.
     pub(super) origin: u64,
     /// Nanoseconds a tick.
-    pub(super) period: f64,
+    period: f64,
 }
 
 impl Frame {
@@ -70,7 +71,7 @@ impl Frame {
             Ok(None) => self.is_disjoint |= self.error.is_none(),
             Err(error) => self.error = self.error.take().or(Some(error)),
         }
-        self.tracks.push(track);
+        self.tracks.push(Arc::new(track));
     }
 
     /// How many times [`end_frame`](super::Profiler::end_frame) was called before this frame.
@@ -112,7 +113,8 @@ impl Frame {
 
     #[inline]
     pub(super) fn nanos(&self, ticks: u64) -> u64 {
-        (ticks as f64 * self.period) as u64
+        // Signed conversions are single instructions.
+        (ticks as i64 as f64 * self.period) as i64 as u64
     }
 }
 

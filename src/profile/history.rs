@@ -6,137 +6,57 @@ use std::time::Duration;
 use super::Frame;
 
 /// The frames that the statistics cover.
-const WINDOW: u64 = 128;
+const WINDOW: usize = 128;
 
+/// Keeps whole frames, which are shared, so that all the work waits until a summary is asked for.
 #[derive(Debug, Default)]
-struct Path {
-    label: Box<str>,
-    parent: usize,
-    children: HashMap<Box<str>, usize>,
-    /// The good frame in which it was last seen.
-    seen: u64,
-    /// Its total nanoseconds in each good frame that timed it, oldest first.
-    totals: VecDeque<(u64, u64)>,
-}
-
-#[derive(Debug)]
 pub(super) struct History {
-    /// The first is the root. A parent comes before its children.
-    paths: Vec<Path>,
-    /// The path of each scope in the last frame. The next is likely the same, which spares hashing.
-    last: Vec<usize>,
-    good_frames: u64,
+    frames: VecDeque<Frame>,
     disjoint_frames: u64,
     failed_frames: u64,
 }
 
-impl Default for History {
-    fn default() -> Self {
-        Self {
-            paths: vec![Path::default()],
-            last: Vec::new(),
-            good_frames: 0,
-            disjoint_frames: 0,
-            failed_frames: 0,
-        }
-    }
+#[derive(Default)]
+struct Path<'a> {
+    label: &'a str,
+    children: Vec<usize>,
+    /// Its total time in each frame that timed it, by the frame's place in the window.
+    totals: Vec<(usize, Duration)>,
 }
 
 impl History {
     pub(super) fn add(&mut self, frame: &Frame) {
         if frame.error().is_some() {
-            return self.failed_frames += 1;
+            self.failed_frames += 1;
         } else if frame.is_disjoint() {
-            return self.disjoint_frames += 1;
-        }
-        self.good_frames += 1;
-        let now = self.good_frames;
-        self.last.resize(frame.tracks.iter().map(|track| track.nodes.len()).sum(), 0);
-        let mut first = 0;
-        for track in &frame.tracks {
-            for (at, node) in (first..).zip(&track.nodes) {
-                let parent = self.last[first..at].get(node.parent as usize).copied().unwrap_or(0);
-                self.last[at] = self.find(parent, track.label(node), self.last[at]);
-                let path = &mut self.paths[self.last[at]];
-                path.seen = now;
-                if let Some(ticks) = track.span(node) {
-                    path.add(now, frame.nanos(ticks.end - ticks.start));
-                }
+            self.disjoint_frames += 1;
+        } else {
+            if self.frames.len() == WINDOW {
+                self.frames.pop_front();
             }
-            first += track.nodes.len();
+            self.frames.push_back(frame.clone());
         }
-        if now.is_multiple_of(WINDOW)
-            && !self.paths[1..].iter().all(|path| self.is_recent(path.seen))
-        {
-            self.forget_old_paths();
-        }
-    }
-
-    #[inline]
-    fn find(&mut self, parent: usize, label: &str, guess: usize) -> usize {
-        if guess != 0 && self.paths[guess].parent == parent && *self.paths[guess].label == *label {
-            return guess;
-        }
-        let known = self.paths[parent].children.get(label).copied();
-        known
-            .unwrap_or_else(|| self.insert(Path { label: label.into(), parent, ..Path::default() }))
-    }
-
-    fn insert(&mut self, path: Path) -> usize {
-        let index = self.paths.len();
-        self.paths[path.parent].children.insert(path.label.clone(), index);
-        self.paths.push(path);
-        index
-    }
-
-    fn is_recent(&self, frame: u64) -> bool {
-        frame + WINDOW > self.good_frames
-    }
-
-    /// Keeps labels that change every frame from filling memory.
-    fn forget_old_paths(&mut self) {
-        let old = std::mem::replace(&mut self.paths, vec![Path::default()]);
-        let mut moved = vec![0; old.len()];
-        for (index, path) in old.into_iter().enumerate().skip(1) {
-            if self.is_recent(path.seen) {
-                moved[index] = self.insert(Path {
-                    parent: moved[path.parent],
-                    children: HashMap::new(),
-                    ..path
-                });
-            }
-        }
-        self.last.clear();
     }
 
     pub(super) fn summary(&self, dropped_frames: u64) -> Summary {
+        let paths = self.paths();
         let mut rows = Vec::new();
-        let mut stack = vec![(0, 0)];
+        let mut stack: Vec<_> = paths[0].children.iter().rev().map(|&root| (root, 0)).collect();
         while let Some((index, depth)) = stack.pop() {
-            let path = &self.paths[index];
-            if index != 0 {
-                let recent = path.totals.iter().filter(|(frame, _)| self.is_recent(*frame));
-                let mut times: Vec<_> =
-                    recent.map(|&(_, nanos)| Duration::from_nanos(nanos)).collect();
-                times.sort_unstable();
-                rows.push(SummaryRow {
-                    label: path.label.to_string(),
-                    depth: depth - 1,
-                    frames: times.len(),
-                    min: times.first().copied(),
-                    median: times
-                        .get(times.len() / 2)
-                        .map(|upper| (*upper + times[(times.len() - 1) / 2]) / 2),
-                    max: times.last().copied(),
-                });
-            }
-            let mut children: Vec<_> = path
-                .children
-                .values()
-                .filter(|&&child| self.is_recent(self.paths[child].seen))
-                .collect();
-            children.sort_unstable();
-            stack.extend(children.into_iter().rev().map(|&child| (child, depth + 1)));
+            let Path { label, children, totals } = &paths[index];
+            let mut times: Vec<_> = totals.iter().map(|&(_, time)| time).collect();
+            times.sort_unstable();
+            rows.push(SummaryRow {
+                label: label.to_string(),
+                depth,
+                frames: times.len(),
+                min: times.first().copied(),
+                median: times
+                    .get(times.len() / 2)
+                    .map(|upper| (*upper + times[(times.len() - 1) / 2]) / 2),
+                max: times.last().copied(),
+            });
+            stack.extend(children.iter().rev().map(|&child| (child, depth + 1)));
         }
         Summary {
             rows,
@@ -145,22 +65,29 @@ impl History {
             dropped_frames,
         }
     }
-}
 
-impl Path {
-    #[inline]
-    fn add(&mut self, frame: u64, nanos: u64) {
-        match self.totals.back_mut() {
-            Some((latest, total)) if *latest == frame => *total = total.saturating_add(nanos),
-            _ => {
-                if self.totals.is_empty() {
-                    self.totals.reserve_exact(WINDOW as usize);
-                } else if self.totals.len() == WINDOW as usize {
-                    self.totals.pop_front();
+    /// The first is the root, above every scope.
+    fn paths(&self) -> Vec<Path<'_>> {
+        let (mut paths, mut known) = (vec![Path::default()], HashMap::new());
+        for (number, frame) in self.frames.iter().enumerate() {
+            let mut enclosing = vec![0];
+            for scope in frame.scopes() {
+                enclosing.truncate(scope.depth() + 1);
+                let (parent, label) = (enclosing[enclosing.len() - 1], scope.label());
+                let index = *known.entry((parent, label)).or_insert_with(|| {
+                    let index = paths.len();
+                    paths[parent].children.push(index);
+                    paths.push(Path { label, ..Path::default() });
+                    index
+                });
+                enclosing.push(index);
+                match (paths[index].totals.last_mut(), scope.duration()) {
+                    (Some((latest, total)), Some(time)) if *latest == number => *total += time,
+                    (_, time) => paths[index].totals.extend(time.map(|time| (number, time))),
                 }
-                self.totals.push_back((frame, nanos));
             }
         }
+        paths
     }
 }
 
@@ -245,11 +172,13 @@ mod tests {
         for length in 1..=1000 {
             history.add(&frame("sky", Some([1, 1 + length])));
         }
-        assert_eq!(history.summary(0).rows[0].min, Some(Duration::from_nanos(2 * (1001 - WINDOW))));
+        assert_eq!(
+            history.summary(0).rows[0].min,
+            Some(Duration::from_nanos(2 * (1001 - WINDOW as u64)))
+        );
         for number in 0..1000 {
             history.add(&frame(&format!("frame {number}"), Some([1, 2])));
         }
-        assert_eq!(history.summary(0).rows.len(), WINDOW as usize);
-        assert!(history.paths.len() <= 2 * WINDOW as usize + 1);
+        assert_eq!(history.summary(0).rows.len(), WINDOW);
     }
 }

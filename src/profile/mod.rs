@@ -159,7 +159,8 @@ impl Profiler {
     }
 
     /// The minimum, median and maximum of each scope over the last 128 frames that
-    /// [`poll`](Profiler::poll) returned. Disjoint and failed frames are left out.
+    /// [`poll`](Profiler::poll) returned. Disjoint and failed frames are left out. It goes through
+    /// all their scopes, so with thousands of scopes do not call it every frame.
     pub fn summary(&self) -> Summary {
         let history = lock(&self.0.history);
         history.summary(lock(&self.0.state).dropped)

@@ -29,11 +29,11 @@ impl Stream {
 
     #[inline]
     pub(super) fn draw_unpredicated(&mut self, arguments: Arguments) {
-        if self.prepare(Source::Wrapper) {
+        if let Some(start) = self.prepare(Source::Wrapper) {
             if self.slicer.counts_draws() {
                 self.count_inputs(arguments);
             }
-            self.script.commands.push(Command::Direct(arguments));
+            self.script.commands.push(Command::Direct { start, arguments, stop: Channels::NONE });
         }
     }
 
@@ -102,7 +102,7 @@ impl Stream {
         encoder: &mut wgpu::CommandEncoder,
     ) -> Result<&mut wgpu::RenderPass<'static>> {
         self.hand_out(encoder)?;
-        self.player.render_pass(&self.core.gpu).ok_or(Error::InvalidCall("no render pass is open"))
+        self.player.render_pass().ok_or(Error::InvalidCall("no render pass is open"))
     }
 
     pub(crate) fn raw_compute_pass(
@@ -110,9 +110,7 @@ impl Stream {
         encoder: &mut wgpu::CommandEncoder,
     ) -> Result<&mut wgpu::ComputePass<'static>> {
         self.hand_out(encoder)?;
-        self.player
-            .compute_pass(&self.core.gpu)
-            .ok_or(Error::InvalidCall("no compute pass is open"))
+        self.player.compute_pass().ok_or(Error::InvalidCall("no compute pass is open"))
     }
 
     /// Plays everything so far, so that the application can record on the encoder.
@@ -136,7 +134,9 @@ impl Stream {
         if !self.in_compute_pass() {
             self.note_unknown_inputs();
         }
-        self.prepare(source)
+        let Some(start) = self.prepare(source) else { return false };
+        self.script.commands.push(Command::Start(start));
+        true
     }
 
     fn note_unknown_inputs(&mut self) {
@@ -169,9 +169,10 @@ impl Stream {
         }
     }
 
-    /// Opens a segment and starts slices as needed. Returns false if the draw must be left out.
+    /// Opens a segment and starts slices as needed. Returns the channels that the player must
+    /// start, or `None` if the draw must be left out.
     #[inline]
-    fn prepare(&mut self, source: Source) -> bool {
+    fn prepare(&mut self, source: Source) -> Option<Channels> {
         let wanted = self.slicer.wanted();
         let starting = wanted - self.slicer.running();
         let occlusion = self.slicer.slices()[Channel::Occlusion];
@@ -186,32 +187,29 @@ impl Stream {
             && !matches!(self.drawing, Drawing::Nothing)
             && occlusion - open.start[Channel::Occlusion] < open.room
         {
-            self.start(starting);
-            return true;
+            return Some(self.start(starting));
         }
         self.prepare_slowly(source)
     }
 
     #[inline]
-    fn start(&mut self, channels: Channels) {
-        if !channels.is_empty() {
-            for channel in channels {
-                self.slicer.start(channel);
-            }
-            self.script.commands.push(Command::Start(channels));
+    fn start(&mut self, channels: Channels) -> Channels {
+        for channel in channels {
+            self.slicer.start(channel);
         }
+        channels
     }
 
-    fn prepare_slowly(&mut self, source: Source) -> bool {
+    fn prepare_slowly(&mut self, source: Source) -> Option<Channels> {
         let Some(pass) = &self.pass else {
             self.refuse(Error::InvalidCall(
                 "there is no target to draw to; call `set_target` first",
             ));
-            return false;
+            return None;
         };
         if source == Source::Wrapper && matches!(self.drawing, Drawing::Nothing) {
             self.refuse(Error::InvalidCall("no pipeline is set; call `set_pipeline` first"));
-            return false;
+            return None;
         }
         let mut wanted = self.slicer.wanted();
         if pass.target.is_compute {
@@ -232,11 +230,10 @@ impl Stream {
         if std::mem::replace(&mut self.counting, counting) != counting {
             self.script.set(Setting::Counting(counting));
         }
-        self.start(wanted - self.slicer.running());
         if let Some(frame) = &mut self.frame {
             frame.has_drawn = true;
         }
-        true
+        Some(self.start(wanted - self.slicer.running()))
     }
 
     #[cold]

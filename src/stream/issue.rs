@@ -56,8 +56,12 @@ impl Stream {
     #[inline]
     pub(super) fn cut(&mut self, channels: Channels) {
         let ended = self.slicer.cut(channels);
-        if !ended.is_empty() {
-            self.script.commands.push(Command::Stop(ended));
+        if ended.is_empty() {
+            return;
+        }
+        match self.script.commands.last_mut() {
+            Some(Command::Direct { stop, .. }) => *stop = *stop | ended,
+            _ => self.script.commands.push(Command::Stop(ended)),
         }
     }
 

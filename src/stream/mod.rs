@@ -134,7 +134,7 @@ impl Stream {
     /// Whether so much has piled up that a context should submit it.
     #[inline]
     pub(crate) fn is_long(&self) -> bool {
-        self.script.is_long()
+        self.script.is_long() || self.slicer.issues() >= 1 << 15
     }
 }
 

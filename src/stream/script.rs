@@ -12,7 +12,7 @@ use crate::ledger::{Channel, Channels, PerChannel};
 use crate::pipeline::Pipeline;
 use crate::util::{Slack, lock};
 
-/// Small and plain, because there are three for every query. Larger operands wait in the script's
+/// Small and plain, because there is one for every draw. Larger operands wait in the script's
 /// other lists, in the same order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Command {
@@ -26,7 +26,12 @@ pub(super) enum Command {
     Start(Channels),
     Stop(Channels),
     Tick,
-    Direct(Arguments),
+    /// A draw or dispatch, with the `Start` before it and the `Stop` after it folded in.
+    Direct {
+        start: Channels,
+        arguments: Arguments,
+        stop: Channels,
+    },
     /// A draw or dispatch whose arguments are at this word of the workspace.
     Predicated {
         indexed: bool,
@@ -230,7 +235,7 @@ impl Script {
 
     #[inline]
     pub(super) fn is_long(&self) -> bool {
-        self.commands.len() >= 1 << 16 || self.uploads.len() >= 64 << 20
+        self.commands.len() >= 1 << 15 || self.uploads.len() >= 64 << 20
     }
 
     #[inline]

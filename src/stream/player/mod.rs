@@ -62,8 +62,12 @@ impl Player {
             let (mut settings, mut calls) = (settings.drain(..), calls.drain(..));
             for command in commands.drain(..) {
                 match command {
+                    Command::Direct { start, arguments, stop } => {
+                        self.start(&core.gpu, start);
+                        self.direct(arguments);
+                        self.stop(stop);
+                    }
                     Command::Start(channels) => self.start(&core.gpu, channels),
-                    Command::Direct(arguments) => self.direct(&core.gpu, arguments),
                     Command::Stop(channels) => self.stop(channels),
                     Command::Tick => self.tick(&core.gpu, encoder),
                     Command::Set => settings
@@ -110,15 +114,15 @@ impl Player {
     }
 
     /// The open pass, with all state applied.
-    pub(super) fn render_pass(&mut self, gpu: &Gpu) -> Option<&mut wgpu::RenderPass<'static>> {
-        match self.ready(gpu)? {
+    pub(super) fn render_pass(&mut self) -> Option<&mut wgpu::RenderPass<'static>> {
+        match self.ready()? {
             Wgpu::Render(pass) => Some(pass),
             Wgpu::Compute(_) => None,
         }
     }
 
-    pub(super) fn compute_pass(&mut self, gpu: &Gpu) -> Option<&mut wgpu::ComputePass<'static>> {
-        match self.ready(gpu)? {
+    pub(super) fn compute_pass(&mut self) -> Option<&mut wgpu::ComputePass<'static>> {
+        match self.ready()? {
             Wgpu::Compute(pass) => Some(pass),
             Wgpu::Render(_) => None,
         }
@@ -224,23 +228,22 @@ impl Player {
 
     /// The open pass, with the state that a draw needs.
     #[inline]
-    fn ready(&mut self, gpu: &Gpu) -> Option<&mut Wgpu> {
+    fn ready(&mut self) -> Option<&mut Wgpu> {
         let live = self.live.as_mut()?;
         if self.state.is_dirty() {
             if self.state.is_incomplete() {
                 return None;
             }
             let counter = self.slices.runs[Channel::Counter].latest().filter(|_| live.can_count);
-            let counter =
-                counter.and_then(|(page, slot)| Some((page.counters()?, gpu.counter_offset(slot))));
+            let counter = counter.and_then(|(page, slot)| Some(page.counters()?.select(slot)));
             self.state.apply(&mut live.pass, live.can_count, counter);
         }
         Some(&mut live.pass)
     }
 
     #[inline]
-    fn direct(&mut self, gpu: &Gpu, arguments: Arguments) {
-        match (self.ready(gpu), arguments) {
+    fn direct(&mut self, arguments: Arguments) {
+        match (self.ready(), arguments) {
             (
                 Some(Wgpu::Render(pass)),
                 Arguments::Draw { count, instances, first, first_instance },
@@ -265,7 +268,7 @@ impl Player {
     }
 
     fn call(&mut self, scratch: &Scratch<'_>, call: Call) {
-        let result = match (self.ready(&scratch.core.gpu), call) {
+        let result = match (self.ready(), call) {
             (Some(pass), Call::Indirect(indirect)) => pass.indirect(scratch, &indirect),
             (Some(Wgpu::Render(pass)), Call::Bundles(bundles)) => {
                 pass.execute_bundles(&bundles);

@@ -63,7 +63,6 @@ impl<'a> Scratch<'a> {
         /// Within every device's limits on workgroups and on the size of a binding.
         const JOBS_PER_DISPATCH: usize = 1 << 20;
         let gpu = &self.core.gpu;
-        let pipeline = gpu.kernel(kernel)?;
         for first in (0..count).step_by(JOBS_PER_DISPATCH) {
             let count = (count - first).min(JOBS_PER_DISPATCH);
             let jobs = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
@@ -73,14 +72,8 @@ impl<'a> Scratch<'a> {
             });
             let whole =
                 [self.workspace()?].into_iter().chain(heap).map(wgpu::Buffer::as_entire_binding);
-            let layout = gpu.checked(|_| pipeline.get_bind_group_layout(0))?;
-            let group = gpu.bind(&layout, 0, [jobs].into_iter().chain(whole))?;
-            let descriptor =
-                wgpu::ComputePassDescriptor { label: Some("wgpu-query"), timestamp_writes: None };
-            let mut pass = encoder.begin_compute_pass(&descriptor);
-            pass.set_pipeline(pipeline);
-            pass.set_bind_group(0, &group, &[]);
-            pass.dispatch_workgroups((count as u32).div_ceil(Kernel::JOBS_PER_GROUP), 1, 1);
+            let (pipeline, group) = gpu.bound_kernel(kernel, [jobs].into_iter().chain(whole))?;
+            Kernel::dispatch(encoder, &pipeline, &group, count as u32);
             self.core.activity.dispatches.add(1);
         }
         Ok(())

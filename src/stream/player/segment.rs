@@ -107,7 +107,7 @@ impl Player {
             && let Some((page, slot)) = self.slices.runs[Channel::Counter].latest()
             && let Some(counters) = page.counters()
         {
-            core.gpu.sum_layers(encoder, &layers, counters, slot);
+            core.gpu.sum_layers(encoder, &layers, counters.select(slot));
             core.activity.dispatches.add(1);
         }
     }

@@ -2,6 +2,7 @@
 
 use super::segment::{Wgpu, either};
 use super::{Player, Scratch};
+use crate::gpu::Counter;
 use crate::pipeline::Pipeline;
 use crate::stream::script::{Setting, Slice};
 
@@ -221,13 +222,8 @@ impl State {
         }
     }
 
-    /// `counter` is the group and dynamic offset of the latest counter slice.
-    pub(super) fn apply(
-        &mut self,
-        pass: &mut Wgpu,
-        can_count: bool,
-        counter: Option<(&wgpu::BindGroup, u32)>,
-    ) {
+    /// `counter` belongs to the latest counter slice.
+    pub(super) fn apply(&mut self, pass: &mut Wgpu, can_count: bool, counter: Option<Counter<'_>>) {
         let mut dirty = std::mem::take(&mut self.dirty);
         match pass {
             Wgpu::Render(pass) => {
