@@ -86,8 +86,8 @@ fn ratio(rounds: &[[Cost; 2]], milliseconds: fn(&Cost) -> f64) -> f64 {
 
 fn occlusion(stage: &Stage) -> Result<Figures> {
     let mut ours = ours::Queries::new(stage, &stage.engine, 10_000, 8)?;
-    let rounds = race(41, &mut ours, &mut raw::Queries::new(stage, 10_000, 8)?)?;
-    let unsplit = race(15, &mut ours, &mut raw::Queries::unsplit(stage, 10_000, 8)?)?;
+    let rounds = race(31, &mut ours, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+    let unsplit = race(11, &mut ours, &mut raw::Queries::unsplit(stage, 10_000, 8)?)?;
     Ok(vec![
         ("occlusion.frame", ratio(&rounds, Cost::frame)),
         ("occlusion.cpu", ratio(&rounds, Cost::cpu)),
@@ -98,7 +98,7 @@ fn occlusion(stage: &Stage) -> Result<Figures> {
 
 fn context(stage: &Stage) -> Result<Figures> {
     let rounds =
-        race(41, &mut ours::D3d9::new(stage, 10_000)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+        race(31, &mut ours::D3d9::new(stage, 10_000)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
     Ok(vec![("context.cpu", ratio(&rounds, Cost::cpu))])
 }
 
@@ -107,7 +107,7 @@ fn scopes(stage: &Stage) -> Result<Figures> {
         return Ok(Vec::new());
     }
     let rounds =
-        race(201, &mut ours::Scopes::new(stage, 1000)?, &mut raw::Timestamps::new(stage, 1000)?)?;
+        race(101, &mut ours::Scopes::new(stage, 1000)?, &mut raw::Timestamps::new(stage, 1000)?)?;
     Ok(vec![("scopes.cpu", ratio(&rounds, Cost::cpu))])
 }
 
@@ -121,20 +121,27 @@ fn allocations(stage: &Stage) -> Result<Figures> {
                 .collect(),
         ))
     };
-    let queries = |count| {
-        excess(
-            &mut ours::Queries::new(stage, &stage.engine, count, 8)?,
-            &mut raw::Queries::new(stage, count, 8)?,
-        )
+    let queries = |count, same_passes: bool| {
+        let (mut ours, mut raw) = (
+            ours::Queries::new(stage, &stage.engine, count, 8)?,
+            raw::Queries::new(stage, count, 8)?,
+        );
+        if same_passes {
+            let before = stage.engine.usage().render_passes;
+            ours.frame()?;
+            raw.take_passes(stage.engine.usage().render_passes - before);
+        }
+        excess(&mut ours, &mut raw)
     };
     let scopes = |count| {
         excess(&mut ours::Scopes::new(stage, count)?, &mut raw::Timestamps::new(stage, count)?)
     };
-    let mut most = (queries(10_000)? - queries(5000)?) / 5000.0;
-    if stage.can_time_draws() {
-        most = most.max((scopes(2000)? - scopes(1000)?) / 1000.0);
-    }
-    Ok(vec![("allocations", most)])
+    let per_scope =
+        if stage.can_time_draws() { (scopes(2000)? - scopes(1000)?) / 1000.0 } else { 0.0 };
+    let most = |same_passes| -> Result<f64> {
+        Ok(per_scope.max((queries(4000, same_passes)? - queries(2000, same_passes)?) / 2000.0))
+    };
+    Ok(vec![("allocations", most(false)?), ("allocations.same_passes", most(true)?)])
 }
 
 fn counting(stage: &Stage) -> Result<Figures> {

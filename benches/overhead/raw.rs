@@ -79,6 +79,11 @@ impl<'a> Queries<'a> {
         Ok(Self { per_pass, samples, ..Self::unsplit(stage, count, side)? })
     }
 
+    /// Spreads one set's queries over so many passes.
+    pub fn take_passes(&mut self, passes: u64) {
+        self.per_pass = self.sets.sets[0].1.div_ceil(passes as u32);
+    }
+
     /// Takes one pass for each set, whatever that does to the counts.
     pub fn unsplit(stage: &'a Stage, count: u32, side: u32) -> Result<Self> {
         let pipeline = wgpu::RenderPipeline::clone(&*stage::pipeline(&stage.engine, side)?);

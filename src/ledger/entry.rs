@@ -3,7 +3,7 @@
 use std::sync::LazyLock;
 use std::task::Poll;
 
-use super::{Channel, Channels, Detail};
+use super::{Channel, Channels, Clock, Detail};
 use crate::{Error, Result};
 
 /// A query's place in the ledger.
@@ -19,6 +19,8 @@ pub(crate) struct Issue {
 
 /// What an issue measures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+// One whole word, so that it is copied in one move.
+#[repr(align(8))]
 pub(crate) struct Shape {
     pub(crate) channels: Channels,
     /// The answer is the tick written just before the end.
@@ -118,6 +120,12 @@ impl Entry {
     /// Whether the bracket is open and can still succeed in being ended.
     pub(crate) fn is_building(&self) -> bool {
         matches!(self.phase, Phase::Building | Phase::Parked)
+    }
+
+    #[inline(never)]
+    pub(super) fn reset_detail(&mut self, period: f32) {
+        **self.detail.get_or_insert_default() =
+            Detail { clock: Clock::new(period), ..Detail::default() };
     }
 
     /// Keeps the first error, which is the cause of any others.

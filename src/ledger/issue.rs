@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::batch::Credit;
 use super::entry::{Phase, Place};
-use super::{BatchId, Channel, Clock, Detail, Ledger, QueryId, Shape, Slicer};
+use super::{BatchId, Channel, Ledger, QueryId, Shape, Slicer};
 use crate::{Error, Result};
 
 /// The slices that one recording gave to a query with a single channel.
@@ -107,20 +107,22 @@ impl<R> Ledger<R> {
         if here { Ok(()) } else { Err(Error::UnknownOrder) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn restart(&mut self, query: QueryId, shape: Shape) {
         let issue = self.next_serial();
         let entry = &mut self.entries[query.0 as usize];
-        (entry.issue, entry.shape, entry.error) = (issue, shape, None);
+        (entry.issue, entry.shape) = (issue, shape);
+        if entry.error.is_some() {
+            entry.error = None;
+        }
         (entry.sum, entry.outstanding, entry.parts) = (0, 0, 0);
         if shape.detailed {
-            let fresh = Detail { clock: Clock::new(self.period), ..Detail::default() };
-            **entry.detail.get_or_insert_default() = fresh;
+            entry.reset_detail(self.period);
         }
     }
 
     /// Gives the query one open credit on each of its channels.
-    #[inline]
+    #[inline(always)]
     pub(super) fn open_part(&mut self, query: QueryId, slicer: &mut Slicer) {
         let entry = &mut self.entries[query.0 as usize];
         let batch = &mut self.batches[slicer.batch.index as usize];
@@ -142,7 +144,7 @@ impl<R> Ledger<R> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn close_part(&mut self, query: QueryId, slicer: &mut Slicer) {
         let entry = &mut self.entries[query.0 as usize];
         let batch = &mut self.batches[slicer.batch.index as usize];
