@@ -70,3 +70,8 @@ pub use stream::PredicationOp;
 pub mod prelude {
     pub use crate::{Draw, Encode, Record};
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/testing.md")]
+struct ManualExamples;
