@@ -7,7 +7,7 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Keep your own encoders, threads and `submit` | [`Recorder`] |
+//! | Keep your own encoders, threads and `submit` | [`Recorder`], or [`SinglePass`] for one pass |
 //! | Have one stream of commands, as in Direct3D 9 | [`Context`] |
 //! | Count samples exactly, even where wgpu says only yes or no | [`Occlusion`], [`RenderPipeline`] |
 //! | Keep answers on the GPU, and skip draws by them | [`QueryHeap`], [`Record::set_predication`] |
@@ -62,7 +62,7 @@ pub use query::{
     Occlusion, PipelineStatistics, PipelineTimings, PixelTimings, Query, Timestamp,
     TimestampDisjoint, TimestampFrequency, VertexCache, VertexStats, VertexTimings, Visibility,
 };
-pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass};
+pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass, SinglePass};
 pub use resources::{ResourceManager, ResourceStats, ResourceType};
 pub use stream::PredicationOp;
 

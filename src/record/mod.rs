@@ -4,11 +4,13 @@ mod draw;
 mod encode;
 mod passes;
 mod recorder;
+mod single;
 
 pub use draw::Draw;
 pub use encode::Encode;
 pub use passes::{ComputePass, RenderPass};
 pub use recorder::Recorder;
+pub use single::SinglePass;
 
 use crate::stream::{Setting, Stream};
 use crate::{Bracket, HeapQueryType, Kind, PredicationOp, Query, QueryHeap, Result, Visibility};
@@ -42,6 +44,17 @@ pub trait Record: HasStream {
     #[inline]
     fn end<K: Kind>(&mut self, query: &Query<K>) -> Result<()> {
         self.stream().end(&query.handle)
+    }
+
+    /// Begins the query, runs `work`, and ends the query.
+    fn bracket<K: Bracket, T>(
+        &mut self,
+        query: &Query<K>,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> Result<T> {
+        self.begin(query)?;
+        let result = work(self);
+        self.end(query).map(|()| result)
     }
 
     /// Leaves draws and dispatches out of all sample counts and statistics until

@@ -46,9 +46,9 @@ use crate::{Engine, Result};
 #[derive(Debug)]
 #[must_use = "call `finish`, or the queries are never answered"]
 pub struct Recorder<'a> {
-    stream: Stream,
-    encoder: &'a mut wgpu::CommandEncoder,
-    is_finished: bool,
+    pub(super) stream: Stream,
+    pub(super) encoder: &'a mut wgpu::CommandEncoder,
+    pub(super) is_finished: bool,
 }
 
 impl Engine {
@@ -78,6 +78,10 @@ impl Recorder<'_> {
     /// The first command that was refused, or what keeps the recording's queries from being
     /// answered. The encoder can be submitted either way.
     pub fn finish(mut self) -> Result<()> {
+        self.finish_in_place()
+    }
+
+    pub(super) fn finish_in_place(&mut self) -> Result<()> {
         self.is_finished = true;
         self.stream.finish(self.encoder)
     }

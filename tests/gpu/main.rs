@@ -1,5 +1,6 @@
 //! Every test that needs a GPU, in one binary so that wgpu is linked once.
 
+mod adapters;
 #[path = "../../examples/common/mod.rs"]
 mod common;
 mod support;

@@ -317,3 +317,34 @@ fn one_encoder_can_hold_several_recordings_and_plain_commands() {
         Ok(())
     });
 }
+
+#[test]
+fn a_single_pass_finishes_itself_and_hides_no_error() {
+    everywhere(|rig| {
+        let (query, mut encoder) = (rig.create::<Occlusion>()?, rig.encoder());
+        let descriptor = wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(rig.color_attachment())],
+            depth_stencil_attachment: Some(rig.depth_stencil_attachment()),
+            ..Default::default()
+        };
+        assert_fails!(
+            rig.engine().render_pass(&mut encoder, &Default::default()),
+            Error::InvalidCall(_)
+        );
+        rig.engine()
+            .render_pass(&mut encoder, &descriptor)?
+            .bracket(&query, |pass| pass.draw(0..3, 0..1))?;
+        assert_fails!(query.poll(), Error::InvalidCall(cause) if cause.contains("no pipeline"));
+
+        rig.engine().render_pass(&mut encoder, &descriptor)?.begin(&query)?;
+        rig.draw(&mut rig.engine().render_pass(&mut encoder, &descriptor)?, 100)?;
+        let mut pass = rig.engine().render_pass(&mut encoder, &descriptor)?;
+        let vertices = rig.painter.bind(&mut pass, patch(25))?;
+        pass.end(&query)?;
+        pass.raw()?.draw(vertices, 0..1);
+        pass.finish()?;
+        rig.queue().submit([encoder.finish()]);
+        assert_eq!((query.wait(LONG)?, rig.pixels_of([255; 4])?), (100, 25));
+        Ok(())
+    });
+}

@@ -1,0 +1,80 @@
+//! Goes through the adapters, and listens to what their drivers log.
+
+use std::sync::{Mutex, Once};
+
+use wgpu_query::testing::{self, TestResult};
+
+/// Fails on any error that wgpu or the Vulkan validation layer logs.
+pub fn on_each_adapter(test: impl Fn(&wgpu::Adapter) -> TestResult) {
+    static INSTALL: Once = Once::new();
+    INSTALL.call_once(|| {
+        log::set_logger(&Complaints).expect("there is no other logger");
+        log::set_max_level(log::LevelFilter::Debug);
+    });
+    let adapters = testing::adapters().unwrap_or_else(|error| panic!("{error}"));
+    check_required(&adapters);
+    for adapter in adapters {
+        let info = adapter.get_info();
+        println!("on {} ({})", info.name, info.backend);
+        test(&adapter).unwrap_or_else(|error| panic!("{error} ({error:?})"));
+        let complaints = std::mem::take(&mut *COMPLAINTS.lock().unwrap());
+        assert!(
+            complaints.is_empty(),
+            "logged by this test or one beside it:\n{}",
+            complaints.join("\n")
+        );
+    }
+}
+
+/// `REQUIRE_ADAPTERS=vulkan,gl` keeps a run from passing on fewer drivers than it was meant for.
+fn check_required(adapters: &[wgpu::Adapter]) {
+    let infos = adapters.iter().map(wgpu::Adapter::get_info);
+    let found: Vec<_> =
+        infos.map(|info| format!("{} {}", info.backend, info.name).to_lowercase()).collect();
+    for required in std::env::var("REQUIRE_ADAPTERS").unwrap_or_default().to_lowercase().split(',')
+    {
+        assert!(
+            found.iter().any(|name| name.starts_with(required)),
+            "no adapter starts with {required:?}: {found:?}"
+        );
+    }
+}
+
+static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// Errors in the log that no call of ours causes.
+const NOISE: [&str; 5] = [
+    // The loaders try drivers for hardware that the machine lacks.
+    "GENERAL [Loader Message",
+    "EGL 'eglInitialize'",
+    // Old layers do not know the tag that wgpu puts on WGSL. Our shaders reach them untagged.
+    "Invalid source language operand: 10",
+    // wgpu never makes the line width dynamic. Layer 1.3.239 says so of plain draws too.
+    "VK_DYNAMIC_STATE_LINE_WIDTH state not set",
+    // The second line of another message.
+    "\tobjects: ",
+];
+
+struct Complaints;
+
+impl log::Log for Complaints {
+    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
+        metadata.target() == "wgpu_hal::vulkan::instance"
+            || metadata.target().starts_with("wgpu_hal") && metadata.level() == log::Level::Error
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        if self.enabled(record.metadata()) {
+            let (message, is_error) =
+                (record.args().to_string(), record.level() == log::Level::Error);
+            let is_fault = is_error && !NOISE.iter().any(|noise| message.contains(noise));
+            let lacks_layer = message.contains("unable to find layer")
+                && std::env::var_os("REQUIRE_ADAPTERS").is_some();
+            if is_fault || lacks_layer {
+                COMPLAINTS.lock().unwrap().push(message);
+            }
+        }
+    }
+
+    fn flush(&self) {}
+}
