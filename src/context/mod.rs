@@ -105,14 +105,21 @@ impl Context {
         Ok(())
     }
 
+    /// Unbinds the pipeline and every group and buffer, and resets all other render state. The
+    /// target stays. Call it before destroying a resource that may still be bound.
+    #[doc(alias = "ClearState")]
+    pub fn clear_state(&mut self) {
+        self.stream().clear_state();
+    }
+
     /// Turns the scissor off.
     pub fn reset_scissor_rect(&mut self) {
         self.stream().reset_viewport_and_scissor(false);
     }
 
-    /// Lends `draw` a wgpu pass on the current target, with the current state set. What it changes
-    /// there is forgotten afterwards. Where the engine counts in shaders, its samples cannot be
-    /// counted.
+    /// Lends `draw` a wgpu pass on the current target, with the current state set. That includes
+    /// the pipeline only if it was set or drawn with since the target changed. What `draw` changes
+    /// is forgotten afterwards. Where the engine counts in shaders, its samples cannot be counted.
     pub fn raw_pass<T>(
         &mut self,
         draw: impl FnOnce(&mut wgpu::RenderPass<'static>) -> T,

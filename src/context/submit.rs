@@ -117,7 +117,7 @@ impl Context {
             match core.gpu.checked(|_| core.submit(encoder)).flatten() {
                 Ok(index) => context.last_submission = index.or(context.last_submission.take()),
                 Err(error) => {
-                    core.ledger().fail(batch, &error);
+                    context.stream.fail_recording(batch, &error);
                     return Err(error);
                 }
             }

@@ -1,5 +1,6 @@
 //! Acts on notices: reads mapped answers into the ledger, or fails their batch.
 
+use std::cell::Cell;
 use std::sync::Arc;
 
 use super::inbox::{Notice, Outcome};
@@ -15,6 +16,24 @@ pub(super) struct Desk {
     words: Vec<u64>,
     slack: Slack,
     notices: u32,
+}
+
+/// Marks this thread as acting on notices. A submission of ours runs the application's callbacks,
+/// and one that polls a query must not wait for the desk that its own thread holds.
+struct AtDesk;
+
+thread_local!(static IS_AT_DESK: Cell<bool> = const { Cell::new(false) });
+
+impl AtDesk {
+    fn enter() -> Option<Self> {
+        if IS_AT_DESK.replace(true) { None } else { Some(Self) }
+    }
+}
+
+impl Drop for AtDesk {
+    fn drop(&mut self) {
+        IS_AT_DESK.set(false);
+    }
 }
 
 /// Pooled objects that lie unused for this many notices, two to a recording, are freed.
@@ -39,6 +58,7 @@ impl Core {
     }
 
     fn work_through_inbox(&self) {
+        let Some(_at_desk) = AtDesk::enter() else { return };
         let mut desk = lock(&self.desk);
         while let Some(Notice { batch, subject, outcome }) = self.inbox.take() {
             match subject {

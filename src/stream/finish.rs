@@ -18,7 +18,7 @@ impl Stream {
         let interrupted = self.interrupted.as_mut().map(|(pass, _)| pass);
         self.pass.iter_mut().chain(interrupted).for_each(super::pass::Pass::forget_segments);
         if let Some(predicate) = &mut self.predicate {
-            predicate.outlive(workspace.as_ref());
+            predicate.outlive(workspace.as_ref(), self.slicer.batch());
         }
     }
 

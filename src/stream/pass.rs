@@ -87,9 +87,14 @@ impl Stream {
         }
         self.end_pass();
         self.pass = Some(Pass::new(attachments, false, self.debug_depth));
+        self.clear_state();
+        Ok(())
+    }
+
+    pub(crate) fn clear_state(&mut self) {
+        self.close_segment();
         self.script.set(Setting::Reset);
         (self.drawing, self.counting) = (Drawing::Nothing, false);
-        Ok(())
     }
 
     pub(crate) fn begin_compute_pass(&mut self, descriptor: &wgpu::ComputePassDescriptor<'_>) {
@@ -131,6 +136,7 @@ impl Stream {
     pub(crate) fn set_target(&mut self, attachments: &Attachments) {
         if self.target() != Some(attachments) {
             self.settle();
+            self.script.set(Setting::NewTarget);
             self.pass =
                 Some(Pass { loaded: true, ..Pass::new(attachments.clone(), false, u32::MAX) });
         }
@@ -267,7 +273,8 @@ impl Stream {
         const SPARE_SLOTS: u32 = PAGE_SLOTS / 2;
         let mut slices = self.slices_in_segment();
         let used = slices[Channel::Occlusion];
-        if !self.in_compute_pass() {
+        // A context ends its raw pass before another query can begin.
+        if !self.in_compute_pass() && self.frame.is_none() {
             slices[Channel::Occlusion] = PAGE_SLOTS.min(used + SPARE_SLOTS);
         }
         if let Some(segment) = self.segment() {

@@ -9,6 +9,7 @@ use super::script::{Call, Command, Place, Step};
 use super::{Arguments, Indirect, Stream};
 use crate::error::check_buffer;
 use crate::gpu::{Pooled, PredicateJob};
+use crate::ledger::BatchId;
 use crate::query::Handle;
 use crate::{Error, Result, Unsplittable};
 
@@ -39,7 +40,7 @@ enum Value {
     Copied {
         at: u64,
         bytes: u64,
-        earlier: Option<Arc<Pooled>>,
+        earlier: Option<(Arc<Pooled>, BatchId)>,
     },
 }
 
@@ -47,17 +48,19 @@ enum Value {
 const MAX_PREDICATE_BYTES: u64 = 4 * 60_000;
 
 impl Predicate {
-    /// The script has been played with `workspace`.
-    pub(super) fn outlive(&mut self, workspace: Option<&Arc<Pooled>>) {
+    /// A script of `batch` has been played with `workspace`.
+    pub(super) fn outlive(&mut self, workspace: Option<&Arc<Pooled>>, batch: BatchId) {
         if let Value::Copied { earlier: earlier @ None, .. } = &mut self.value {
             match workspace {
-                Some(workspace) => *earlier = Some(Arc::clone(workspace)),
-                // There was no memory for the copy, which has been reported. Drawing is harmless.
-                None => {
-                    self.value = Value::Known { is_zero: self.op == PredicationOp::SkipIfNonZero }
-                }
+                Some(workspace) => *earlier = Some((Arc::clone(workspace), batch)),
+                None => self.give_up(),
             }
         }
+    }
+
+    /// The value was never copied, which has been reported. Commands run from now on.
+    fn give_up(&mut self) {
+        self.value = Value::Known { is_zero: self.op == PredicationOp::SkipIfNonZero };
     }
 }
 
@@ -68,6 +71,16 @@ impl Stream {
 
     pub(crate) fn clear_predication(&mut self) {
         self.predicate = None;
+    }
+
+    /// Fails the queries of a context's recording that will never run.
+    pub(crate) fn fail_recording(&mut self, batch: BatchId, error: &Error) {
+        self.core.ledger().fail(batch, error);
+        if let Some(predicate) = &mut self.predicate
+            && matches!(predicate.value, Value::Copied { earlier: Some((_, copier)), .. } if copier == batch)
+        {
+            predicate.give_up();
+        }
     }
 
     fn check_predicable(&self) -> Result<()> {
@@ -102,9 +115,16 @@ impl Stream {
         to
     }
 
-    /// A dispatch sees what the one before it wrote. Draws in one pass have no such order.
+    /// A dispatch sees what the one before it wrote. Draws in one pass have no such order, but a
+    /// context has no passes that the application can see. Its run of predicated draws therefore
+    /// comes after the draws before it, and still shares one dispatch.
     fn follow_writes_to(&mut self, buffer: &wgpu::Buffer) {
-        if self.in_compute_pass() && buffer.usage().contains(Usage::STORAGE) {
+        let follows_plain_draws = self.frame.is_some()
+            && self.open().is_some_and(|open| open.has_work)
+            && self.segment().is_some_and(|segment| segment.jobs.is_empty());
+        if (self.in_compute_pass() || follows_plain_draws)
+            && buffer.usage().contains(Usage::STORAGE)
+        {
             self.close_segment();
         }
     }
@@ -260,7 +280,7 @@ impl Stream {
         else {
             return;
         };
-        let carried = earlier.take().map(|earlier| {
+        let carried = earlier.take().map(|(earlier, _)| {
             let from = std::mem::replace(at, self.script.reserve(*bytes, 4));
             let step = Step::Snapshot {
                 source: earlier.buffer.clone(),

@@ -123,6 +123,8 @@ pub(crate) enum Setting {
     PushDebugGroup(String),
     PopDebugGroup,
     DebugMarker(String),
+    /// A context draws to another target from now on.
+    NewTarget,
     /// Forgets everything but the debug groups, as a new wgpu pass does.
     Reset,
     /// Puts the pipeline and all that is bound aside.

@@ -334,3 +334,48 @@ fn a_mip_level_can_be_a_target() {
         Ok(())
     });
 }
+
+#[test]
+fn state_left_over_from_other_work_does_no_harm() {
+    on_full_devices(|rig| {
+        let (indices, mut context) = (rig.buffer(&[0; 12], Usage::INDEX), rig.context()?);
+        context.set_target(&Target::new().depth_stencil(rig.depth_stencil_attachment().view))?;
+        context.set_pipeline(&rig.feature_pipeline("white", |pipeline| pipeline.fragment = None)?);
+        context.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
+        context.draw_indexed(0..3, 0, 0..1);
+
+        let white = rig.feature_pipeline("white", |_| {})?;
+        let bundle = rig.bundle(&white, None, 0..0);
+        context.set_target(&rig.target())?;
+        context.execute_bundles([&bundle]);
+        context.raw_pass(|pass| {
+            pass.set_pipeline(&white);
+            pass.draw(0..3, 0..1);
+        })?;
+        context.flush()?;
+        assert_eq!(rig.pixels_of([255; 4])?, 4096);
+
+        indices.destroy();
+        assert_eq!(rig.around::<Occlusion>(&mut context, |context| rig.draw(context, 9))?, 9);
+        context.clear_state();
+        context.raw_pass(|_| ())?;
+        context.draw(0..3, 0..1);
+        assert_fails!(context.flush(), Error::InvalidCall(cause) if cause.contains("no pipeline"));
+        Ok(())
+    });
+}
+
+#[test]
+fn many_raw_passes_share_one_query_set() {
+    on_full_devices(|rig| {
+        let (query, mut context) = (rig.create::<BinaryOcclusion>()?, rig.context()?);
+        let vertices = rig.painter.bind(&mut context, patch(4))?;
+        for _ in 0..50 {
+            context.bracket(&query, |context| {
+                context.raw_pass(|pass| pass.draw(vertices.clone(), 0..1))
+            })??;
+        }
+        assert_eq!((context.wait(&query, LONG)?, rig.usage().query_sets), (true, 1));
+        Ok(())
+    });
+}

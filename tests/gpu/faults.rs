@@ -294,3 +294,18 @@ fn running_out_of_memory_is_an_error_that_passes() {
         Ok(())
     });
 }
+
+#[test]
+fn a_callback_of_the_applications_can_poll_inside_our_submission() {
+    on(&[Profile::Apple.setup()], |rig| {
+        let stamp = Arc::new(rig.create::<Timestamp>()?);
+        rig.submit(|recorder| recorder.end(&*stamp))?;
+        rig.finish_all();
+        // The next thing to run callbacks is the submission that fetches the deferred tick.
+        let (polled, (sender, seen)) = (Arc::clone(&stamp), std::sync::mpsc::channel());
+        rig.queue().on_submitted_work_done(move || sender.send(polled.poll()).unwrap());
+        assert_eq!(rig.usage().submissions, 1);
+        assert!(stamp.wait(LONG)? > 0 && seen.recv_timeout(LONG)?.is_ok());
+        Ok(())
+    });
+}

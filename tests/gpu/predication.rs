@@ -277,3 +277,40 @@ fn what_has_no_predicated_form_is_refused_and_not_run() {
         Ok(())
     });
 }
+
+#[test]
+fn a_contexts_predicate_sees_what_the_draws_before_it_wrote() {
+    everywhere(|rig| {
+        let (pipeline, total) =
+            (rig.feature_pipeline("tallied", |_| {})?, rig.buffer(&[0; 8], Usage::STORAGE));
+        let mut context = rig.context()?;
+        context.set_pipeline(&pipeline);
+        context.set_bind_group(
+            0,
+            &rig.bind(&pipeline.get_bind_group_layout(0), &[total.as_entire_binding()]),
+            &[],
+        );
+        context.draw(0..3, 0..1);
+        for column in 0..5 {
+            context.set_predication(&total, 0, SkipIfZero)?;
+            rig.painter.draw(&mut context, Rect::new(column, 0, 1, 1, 0.1).color(RED))?;
+        }
+        context.flush()?;
+        assert_eq!((rig.pixels_of(RED)?, rig.usage().dispatches), (5, 1));
+        Ok(())
+    });
+}
+
+#[test]
+fn a_predicate_that_is_lost_with_its_flush_skips_nothing() {
+    on_full_devices(|rig| {
+        let mut context = rig.context()?;
+        context.flush()?;
+        rig.painter.bind(&mut context, patch(4))?;
+        context.draw(0..1_000_000, 0..1);
+        context.set_predication(&predicate(rig, &[1]), 0, SkipIfZero)?;
+        assert_fails!(context.flush(), Error::Validation(_));
+        assert_eq!(rig.around::<Occlusion>(&mut context, |context| rig.draw(context, 9))?, 9);
+        Ok(())
+    });
+}

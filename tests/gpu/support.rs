@@ -213,6 +213,30 @@ impl Rig {
         self.submit(|recorder| work(&mut self.pass(recorder)?))
     }
 
+    /// A bundle for the target, with one draw.
+    pub fn bundle(
+        &self,
+        pipeline: &RenderPipeline,
+        buffer: Option<&wgpu::Buffer>,
+        vertices: std::ops::Range<u32>,
+    ) -> wgpu::RenderBundle {
+        let mut bundle =
+            self.device().create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
+                color_formats: &[Some(canvas::COLOR)],
+                depth_stencil: Some(wgpu::RenderBundleDepthStencil {
+                    format: canvas::DEPTH,
+                    depth_read_only: false,
+                    stencil_read_only: false,
+                }),
+                sample_count: 1,
+                ..Default::default()
+            });
+        bundle.set_pipeline(pipeline);
+        buffer.into_iter().for_each(|buffer| bundle.set_vertex_buffer(0, buffer.slice(..)));
+        bundle.draw(vertices, 0..1);
+        bundle.finish(&Default::default())
+    }
+
     pub fn finish_all(&self) {
         self.device()
             .poll(wgpu::PollType::Wait { submission_index: None, timeout: Some(LONG) })

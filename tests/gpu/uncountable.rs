@@ -41,23 +41,8 @@ fn the_raw_pass() {
 #[test]
 fn a_render_bundle() {
     everywhere(|rig| {
-        let mut bundle =
-            rig.device().create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
-                color_formats: &[Some(canvas::COLOR)],
-                depth_stencil: Some(wgpu::RenderBundleDepthStencil {
-                    format: canvas::DEPTH,
-                    depth_read_only: false,
-                    stencil_read_only: false,
-                }),
-                sample_count: 1,
-                ..Default::default()
-            });
-        let (pipeline, (buffer, vertices)) =
-            (rig.painter.pipeline(Style::default())?, rig.painter.upload(patch(100)));
-        bundle.set_pipeline(&pipeline);
-        bundle.set_vertex_buffer(0, buffer.slice(..));
-        bundle.draw(vertices, 0..1);
-        let bundle = bundle.finish(&Default::default());
+        let (buffer, vertices) = rig.painter.upload(patch(100));
+        let bundle = rig.bundle(&rig.painter.pipeline(Style::default())?, Some(&buffer), vertices);
         check(rig, Uncountable::RenderBundle, |context, vertices| {
             context.execute_bundles([&bundle]);
             // The state is kept, or wgpu would reject this.

@@ -16,6 +16,7 @@ use crate::gpu::{Gpu, Page, Pooled, SliceMap};
 use crate::ledger::{Channel, Channels, PerChannel};
 use crate::{Error, Result};
 use segment::{Live, Wgpu};
+use state::User;
 
 /// After a failure it still plays the application's commands, and measures nothing.
 #[derive(Default)]
@@ -115,14 +116,14 @@ impl Player {
 
     /// The open pass, with all state applied.
     pub(super) fn render_pass(&mut self) -> Option<&mut wgpu::RenderPass<'static>> {
-        match self.ready()? {
+        match self.ready(User::RawPass)? {
             Wgpu::Render(pass) => Some(pass),
             Wgpu::Compute(_) => None,
         }
     }
 
     pub(super) fn compute_pass(&mut self) -> Option<&mut wgpu::ComputePass<'static>> {
-        match self.ready()? {
+        match self.ready(User::RawPass)? {
             Wgpu::Compute(pass) => Some(pass),
             Wgpu::Render(_) => None,
         }
@@ -228,22 +229,23 @@ impl Player {
 
     /// The open pass, with the state that a draw needs.
     #[inline]
-    fn ready(&mut self) -> Option<&mut Wgpu> {
+    fn ready(&mut self, user: User) -> Option<&mut Wgpu> {
         let live = self.live.as_mut()?;
-        if self.state.is_dirty() {
+        if self.state.is_dirty_for(user) {
             if self.state.is_incomplete() {
                 return None;
             }
             let counter = self.slices.runs[Channel::Counter].latest().filter(|_| live.can_count);
             let counter = counter.and_then(|(page, slot)| Some(page.counters()?.select(slot)));
-            self.state.apply(&mut live.pass, live.can_count, counter);
+            self.state.apply(&mut live.pass, user, live.can_count, counter);
         }
         Some(&mut live.pass)
     }
 
     #[inline]
     fn direct(&mut self, arguments: Arguments) {
-        match (self.ready(), arguments) {
+        let indexed = matches!(arguments, Arguments::Indexed { .. });
+        match (self.ready(User::Draw { indexed }), arguments) {
             (
                 Some(Wgpu::Render(pass)),
                 Arguments::Draw { count, instances, first, first_instance },
@@ -268,7 +270,11 @@ impl Player {
     }
 
     fn call(&mut self, scratch: &Scratch<'_>, call: Call) {
-        let result = match (self.ready(), call) {
+        let user = match &call {
+            Call::Indirect(indirect) => User::Draw { indexed: indirect.indexed },
+            Call::Bundles(_) => User::Bundles,
+        };
+        let result = match (self.ready(user), call) {
             (Some(pass), Call::Indirect(indirect)) => pass.indirect(scratch, &indirect),
             (Some(Wgpu::Render(pass)), Call::Bundles(bundles)) => {
                 pass.execute_bundles(&bundles);

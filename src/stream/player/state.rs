@@ -41,6 +41,15 @@ struct Dirty {
     fixed: Fixed,
 }
 
+/// What is about to use the state. A context's may be left over from other work, so wgpu is given
+/// no more of it than is needed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum User {
+    Draw { indexed: bool },
+    Bundles,
+    RawPass,
+}
+
 #[derive(Default)]
 pub(super) struct State {
     bindings: Bindings,
@@ -49,6 +58,8 @@ pub(super) struct State {
     spare: Bindings,
     fixed: Fixed,
     counting: bool,
+    /// The pipeline was last set or drawn with on another target, which it may not suit.
+    is_pipeline_stale: bool,
     /// The group at which wgpu has our counter in place of the application's.
     counter_group: Option<u32>,
     debug_groups: Vec<String>,
@@ -97,13 +108,24 @@ impl Player {
         all_words: &[u32],
     ) {
         let pass = self.live.as_mut().map(|live| &mut live.pass);
-        let State { bindings, saved, spare, fixed, counting, debug_groups, dirty, .. } =
-            &mut self.state;
+        let State {
+            bindings,
+            saved,
+            spare,
+            fixed,
+            counting,
+            is_pipeline_stale,
+            debug_groups,
+            dirty,
+            ..
+        } = &mut self.state;
         dirty.any = true;
         match setting {
             Setting::Pipeline(pipeline) => {
-                (bindings.pipeline, dirty.pipeline) = (Some(pipeline), true)
+                (bindings.pipeline, dirty.pipeline) = (Some(pipeline), true);
+                *is_pipeline_stale &= !saved.is_empty();
             }
+            Setting::NewTarget => *is_pipeline_stale = true,
             Setting::ComputePipeline(pipeline) => {
                 (bindings.compute_pipeline, dirty.pipeline) = (Some(pipeline), true)
             }
@@ -182,8 +204,8 @@ impl Player {
 
 impl State {
     #[inline]
-    pub(super) fn is_dirty(&self) -> bool {
-        self.dirty.any
+    pub(super) fn is_dirty_for(&self, user: User) -> bool {
+        self.dirty.any || self.dirty.indices && user != User::Draw { indexed: false }
     }
 
     pub(super) fn is_incomplete(&self) -> bool {
@@ -223,8 +245,27 @@ impl State {
     }
 
     /// `counter` belongs to the latest counter slice.
-    pub(super) fn apply(&mut self, pass: &mut Wgpu, can_count: bool, counter: Option<Counter<'_>>) {
+    pub(super) fn apply(
+        &mut self,
+        pass: &mut Wgpu,
+        user: User,
+        can_count: bool,
+        counter: Option<Counter<'_>>,
+    ) {
         let mut dirty = std::mem::take(&mut self.dirty);
+        match user {
+            // Everything is marked again once they have run.
+            User::Bundles => dirty = Dirty { fixed: dirty.fixed, ..Dirty::default() },
+            User::RawPass => {
+                dirty.pipeline &= !self.is_pipeline_stale || matches!(pass, Wgpu::Compute(_))
+            }
+            User::Draw { indexed } => {
+                self.is_pipeline_stale &=
+                    matches!(pass, Wgpu::Compute(_)) || !self.saved.is_empty();
+                (self.dirty.indices, dirty.indices) =
+                    (dirty.indices && !indexed, dirty.indices && indexed);
+            }
+        }
         match pass {
             Wgpu::Render(pass) => {
                 if dirty.pipeline {
