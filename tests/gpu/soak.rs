@@ -20,6 +20,7 @@ fn resident() -> Option<u64> {
 fn soak(rig: &Rig, frames: u32, mut check: impl FnMut()) -> TestResult {
     let mut context = rig.context()?;
     let vertices = rig.painter.bind(&mut context, patch(4))?;
+    let mut first_count = None;
     for frame in 1..=frames {
         let (query, stamp) = (rig.create::<Occlusion>()?, rig.create::<Timestamp>()?);
         context.begin(&query)?;
@@ -36,7 +37,12 @@ fn soak(rig: &Rig, frames: u32, mut check: impl FnMut()) -> TestResult {
                     && usage.query_sets == 2,
                 "{usage:?}"
             );
-            assert!(buffers <= 32 && query_sets <= 2, "{buffers} buffers, {query_sets} sets");
+            // The pool of readback buffers follows how far the GPU happens to be behind.
+            let others = buffers - usage.buffers as isize;
+            assert!(
+                others == *first_count.get_or_insert(others) && query_sets <= 2,
+                "{buffers} buffers, {query_sets} sets"
+            );
             check();
         }
     }
@@ -50,7 +56,7 @@ fn ten_thousand_frames_of_unread_queries_keep_the_pools_flat() {
 }
 
 #[test]
-#[ignore = "measures the whole process, so it must run alone"]
+#[ignore = "measures the whole process; run it alone, with WGPU_VALIDATION=0 as the layer grows"]
 fn a_hundred_thousand_frames_keep_memory_flat() {
     on(&[Profile::Full, Profile::Apple].map(Profile::setup), |rig| {
         let mut sizes = Vec::new();
