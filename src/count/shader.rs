@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, Weak};
 
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 
-use crate::gpu::Gpu;
+use crate::gpu::{Gpu, parse};
 use crate::util::lock;
 use crate::{Error, Result};
 
@@ -19,8 +19,7 @@ pub(super) struct Analysis {
 
 impl Analysis {
     pub(super) fn parse(wgsl: &str) -> Result<Self> {
-        let module = naga::front::wgsl::parse_str(wgsl);
-        Self::new(module.map_err(|error| Error::Shader(error.emit_to_string(wgsl)))?, wgsl)
+        Self::new(parse(wgsl)?, wgsl)
     }
 
     /// What the device allows is checked by wgpu afterwards.

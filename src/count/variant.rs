@@ -6,7 +6,7 @@ use super::layout::Bindings;
 use super::plan::{Effects, Host, counter_host};
 use super::shader::{Analysis, Stage};
 use super::transform;
-use crate::gpu::{Gpu, LAYERS_FORMAT, compile};
+use crate::gpu::{Gpu, LAYERS_FORMAT, describe_ir};
 use crate::{Error, Result, Uncountable};
 
 /// A pipeline that draws what the plain one does, and counts.
@@ -197,7 +197,7 @@ impl Blueprint {
                 depth_stencil: self.depth_stencil.clone(),
                 multisample: self.multisample,
                 fragment: Some(wgpu::FragmentState {
-                    module: &compile(device, fragment),
+                    module: &device.create_shader_module(describe_ir(fragment)),
                     entry_point: None,
                     compilation_options: options(&fragment_constants),
                     targets,

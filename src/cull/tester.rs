@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::view::{Placement, Proxy};
 use super::{Aabb, View};
-use crate::gpu::once;
+use crate::gpu::{describe_ir, once, parse};
 use crate::pipeline::ToPipeline;
 use crate::stream::{Arguments, Setting, Stream};
 use crate::{BinaryOcclusion, Draw, Engine, Error, Query, RenderPipeline, Result, ShaderModule};
@@ -268,11 +268,7 @@ impl BoxTester {
 }
 
 fn shader(engine: &Engine, wgsl: &str) -> Result<ShaderModule> {
-    let source = crate::gpu::parse(wgsl)?;
-    engine.create_shader_module(wgpu::ShaderModuleDescriptor {
-        label: Some("wgpu-query boxes"),
-        source,
-    })
+    engine.create_shader_module(describe_ir(parse(wgsl)?))
 }
 
 fn proxy(view: &View, bounds: &Aabb, slack: f32) -> Result<Option<Proxy>> {

@@ -101,15 +101,12 @@ impl Gpu {
         Ok(&self.counter_bindings()?.layout)
     }
 
-    fn counter_offset(&self, slot: u32) -> u32 {
-        slot * self.limits.min_uniform_buffer_offset_alignment
-    }
-
     fn counter_bindings(&self) -> Result<&CounterBindings> {
         once(&self.counters, || {
-            let mut numbers = vec![0; self.counter_offset(PAGE_SLOTS) as usize / 4];
+            let stride = self.limits.min_uniform_buffer_offset_alignment / 4;
+            let mut numbers = vec![0; (PAGE_SLOTS * stride) as usize];
             for slot in 0..PAGE_SLOTS {
-                numbers[self.counter_offset(slot) as usize / 4] = slot;
+                numbers[(slot * stride) as usize] = slot;
             }
             let contents = bytemuck::cast_slice(&numbers);
             let slot_numbers =

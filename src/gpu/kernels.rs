@@ -90,9 +90,8 @@ pub(super) struct Kernels {
 
 impl Gpu {
     pub(crate) fn shader(&self, wgsl: &str) -> Result<wgpu::ShaderModule> {
-        let descriptor =
-            wgpu::ShaderModuleDescriptor { label: Some("wgpu-query"), source: parse(wgsl)? };
-        self.checked(|device| device.create_shader_module(descriptor))
+        let module = parse(wgsl)?;
+        self.checked(|device| device.create_shader_module(describe_ir(module)))
     }
 
     pub(crate) fn kernel(&self, kernel: Kernel) -> Result<&wgpu::ComputePipeline> {
@@ -175,15 +174,13 @@ impl Gpu {
     }
 }
 
-pub(crate) fn compile(device: &wgpu::Device, module: naga::Module) -> wgpu::ShaderModule {
-    let source = wgpu::ShaderSource::Naga(Cow::Owned(module));
-    device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some("wgpu-query"), source })
+pub(crate) fn parse(wgsl: &str) -> Result<naga::Module> {
+    naga::front::wgsl::parse_str(wgsl).map_err(|error| Error::Shader(error.emit_to_string(wgsl)))
 }
 
-/// A shader of ours, as IR. In debug builds wgpu tags WGSL in a way that older Vulkan validation
+/// Our shaders reach wgpu as IR. In debug builds it tags WGSL in a way that older Vulkan validation
 /// layers report as an error.
-pub(crate) fn parse(wgsl: &str) -> Result<wgpu::ShaderSource<'static>> {
-    let module = naga::front::wgsl::parse_str(wgsl)
-        .map_err(|error| Error::Shader(error.emit_to_string(wgsl)))?;
-    Ok(wgpu::ShaderSource::Naga(Cow::Owned(module)))
+pub(crate) fn describe_ir(module: naga::Module) -> wgpu::ShaderModuleDescriptor<'static> {
+    let source = wgpu::ShaderSource::Naga(Cow::Owned(module));
+    wgpu::ShaderModuleDescriptor { label: Some("wgpu-query"), source }
 }

@@ -11,9 +11,7 @@ pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
 pub(crate) use counters::Counter;
-#[cfg(feature = "cull")]
-pub(crate) use kernels::parse;
-pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, compile};
+pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, describe_ir, parse};
 pub(crate) use layers::{LAYERS_FORMAT, Layers};
 pub(crate) use measure::Peaks;
 pub(crate) use pages::{Page, SliceMap};
