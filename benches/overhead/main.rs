@@ -87,12 +87,9 @@ fn ratio(rounds: &[[Cost; 2]], milliseconds: fn(&Cost) -> f64) -> f64 {
 fn occlusion(stage: &Stage) -> Result<Figures> {
     let mut ours = ours::Queries::new(stage, &stage.engine, 10_000, 8)?;
     let rounds = race(31, &mut ours, &mut raw::Queries::new(stage, 10_000, 8)?)?;
-    let unsplit = race(11, &mut ours, &mut raw::Queries::unsplit(stage, 10_000, 8)?)?;
     Ok(vec![
         ("occlusion.frame", ratio(&rounds, Cost::frame)),
         ("occlusion.cpu", ratio(&rounds, Cost::cpu)),
-        ("occlusion.frame.unsplit", ratio(&unsplit, Cost::frame)),
-        ("occlusion.cpu.unsplit", ratio(&unsplit, Cost::cpu)),
     ])
 }
 
@@ -121,27 +118,17 @@ fn allocations(stage: &Stage) -> Result<Figures> {
                 .collect(),
         ))
     };
-    let queries = |count, same_passes: bool| {
-        let (mut ours, mut raw) = (
-            ours::Queries::new(stage, &stage.engine, count, 8)?,
-            raw::Queries::new(stage, count, 8)?,
-        );
-        if same_passes {
-            let before = stage.engine.usage().render_passes;
-            ours.frame()?;
-            raw.take_passes(stage.engine.usage().render_passes - before);
-        }
-        excess(&mut ours, &mut raw)
+    let queries = |count| {
+        let mut ours = ours::Queries::new(stage, &stage.engine, count, 8)?;
+        excess(&mut ours, &mut raw::Queries::new(stage, count, 8)?)
     };
     let scopes = |count| {
         excess(&mut ours::Scopes::new(stage, count)?, &mut raw::Timestamps::new(stage, count)?)
     };
     let per_scope =
         if stage.can_time_draws() { (scopes(2000)? - scopes(1000)?) / 1000.0 } else { 0.0 };
-    let most = |same_passes| -> Result<f64> {
-        Ok(per_scope.max((queries(4000, same_passes)? - queries(2000, same_passes)?) / 2000.0))
-    };
-    Ok(vec![("allocations", most(false)?), ("allocations.same_passes", most(true)?)])
+    let per_query = (queries(4000)? - queries(2000)?) / 2000.0;
+    Ok(vec![("allocations", per_scope.max(per_query))])
 }
 
 fn counting(stage: &Stage) -> Result<Figures> {
@@ -150,7 +137,7 @@ fn counting(stage: &Stage) -> Result<Figures> {
         let rounds = race(
             41,
             &mut ours::Queries::new(stage, &engine, 1000, side)?,
-            &mut raw::Queries::unsplit(stage, 1000, side)?,
+            &mut raw::Queries::new(stage, 1000, side)?,
         )?;
         Ok(ratio(&rounds, Cost::frame))
     };
@@ -159,7 +146,7 @@ fn counting(stage: &Stage) -> Result<Figures> {
 
 fn boxes(stage: &Stage) -> Result<Figures> {
     let rounds =
-        race(21, &mut ours::Batch::new(stage)?, &mut raw::Queries::unsplit(stage, 10_000, 8)?)?;
+        race(21, &mut ours::Batch::new(stage)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
     Ok(vec![("boxes.frame", ratio(&rounds, Cost::frame))])
 }
 

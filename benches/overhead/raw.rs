@@ -6,6 +6,10 @@ use wgpu::{BufferUsages as Usage, QUERY_SET_MAX_QUERIES as SET_SIZE};
 use crate::common::canvas::buffer;
 use crate::stage::{self, Cost, Stage, Stopwatch, Workload, square};
 
+fn set(stage: &Stage, ty: wgpu::QueryType, count: u32) -> wgpu::QuerySet {
+    stage.device().create_query_set(&wgpu::QuerySetDescriptor { label: None, ty, count })
+}
+
 struct Sets {
     /// Each set, and how many of its slots are used.
     sets: Vec<(wgpu::QuerySet, u32)>,
@@ -18,18 +22,7 @@ impl Sets {
         let counts = (0..slots).step_by(SET_SIZE as usize).map(|first| SET_SIZE.min(slots - first));
         let create = |usage| stage.device().create_buffer(&buffer(u64::from(slots) * 8, usage));
         Self {
-            sets: counts
-                .map(|count| {
-                    (
-                        stage.device().create_query_set(&wgpu::QuerySetDescriptor {
-                            label: None,
-                            ty,
-                            count,
-                        }),
-                        count,
-                    )
-                })
-                .collect(),
+            sets: counts.map(|count| (set(stage, ty, count), count)).collect(),
             resolved: create(Usage::QUERY_RESOLVE | Usage::COPY_SRC),
             readback: create(Usage::MAP_READ | Usage::COPY_DST),
         }
@@ -60,35 +53,31 @@ impl Sets {
     }
 }
 
+/// llvmpipe miscounts past 536 queries in a row. On Vulkan a timestamp now and then prevents that,
+/// and makes the frame faster too.
+const QUERIES_PER_NUDGE: u32 = 64;
+
 pub struct Queries<'a> {
     stage: &'a Stage,
     pipeline: wgpu::RenderPipeline,
     sets: Sets,
-    per_pass: u32,
+    nudges: Option<wgpu::QuerySet>,
     /// What every answer must be, where they are exact.
     samples: Option<u64>,
 }
 
 impl<'a> Queries<'a> {
-    /// Takes as few passes as give the right answers.
     pub fn new(stage: &'a Stage, count: u32, side: u32) -> Result<Self> {
-        // A power of two, so that passes divide sets. At 537, llvmpipe's counts go wrong.
-        let per_pass =
-            if stage.device().adapter_info().name.starts_with("llvmpipe") { 512 } else { SET_SIZE };
-        let samples = stage.engine.capabilities().query_set_counts.then_some((side * side).into());
-        Ok(Self { per_pass, samples, ..Self::unsplit(stage, count, side)? })
-    }
-
-    /// Spreads one set's queries over so many passes.
-    pub fn take_passes(&mut self, passes: u64) {
-        self.per_pass = self.sets.sets[0].1.div_ceil(passes as u32);
-    }
-
-    /// Takes one pass for each set, whatever that does to the counts.
-    pub fn unsplit(stage: &'a Stage, count: u32, side: u32) -> Result<Self> {
-        let pipeline = wgpu::RenderPipeline::clone(&*stage::pipeline(&stage.engine, side)?);
-        let sets = Sets::new(stage, wgpu::QueryType::Occlusion, count);
-        Ok(Self { stage, pipeline, sets, per_pass: SET_SIZE, samples: None })
+        let wgpu::AdapterInfo { name, backend, .. } = stage.device().adapter_info();
+        let is_lavapipe = name.starts_with("llvmpipe") && backend == wgpu::Backend::Vulkan;
+        Ok(Self {
+            stage,
+            pipeline: wgpu::RenderPipeline::clone(&*stage::pipeline(&stage.engine, side)?),
+            sets: Sets::new(stage, wgpu::QueryType::Occlusion, count),
+            nudges: is_lavapipe
+                .then(|| set(stage, wgpu::QueryType::Timestamp, SET_SIZE / QUERIES_PER_NUDGE)),
+            samples: stage.engine.capabilities().query_set_counts.then_some((side * side).into()),
+        })
     }
 }
 
@@ -97,17 +86,20 @@ impl Workload for Queries<'_> {
         let mut watch = Stopwatch::start();
         let mut encoder = self.stage.encoder();
         for (index, (set, count)) in (0..).zip(&self.sets.sets) {
-            for first in (0..*count).step_by(self.per_pass as usize) {
-                let clears = index == 0 && first == 0;
-                let mut pass = self
-                    .stage
-                    .pass(clears, Some(set), |descriptor| encoder.begin_render_pass(descriptor));
-                pass.set_pipeline(&self.pipeline);
-                for slot in first..(first + self.per_pass).min(*count) {
-                    pass.begin_occlusion_query(slot);
-                    pass.draw(square(index * SET_SIZE + slot), 0..1);
-                    pass.end_occlusion_query();
+            let mut pass = self
+                .stage
+                .pass(index == 0, Some(set), |descriptor| encoder.begin_render_pass(descriptor));
+            pass.set_pipeline(&self.pipeline);
+            for slot in 0..*count {
+                if let Some(nudges) = &self.nudges
+                    && slot > 0
+                    && slot.is_multiple_of(QUERIES_PER_NUDGE)
+                {
+                    pass.write_timestamp(nudges, slot / QUERIES_PER_NUDGE);
                 }
+                pass.begin_occlusion_query(slot);
+                pass.draw(square(index * SET_SIZE + slot), 0..1);
+                pass.end_occlusion_query();
             }
         }
         let is_right = |&answer: &u64| self.samples.map_or(answer > 0, |samples| answer == samples);

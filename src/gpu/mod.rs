@@ -5,6 +5,7 @@ mod counters;
 mod kernels;
 mod layers;
 mod measure;
+mod pacing;
 mod pages;
 mod probe;
 pub(crate) mod slots;
@@ -14,6 +15,7 @@ pub(crate) use counters::Counter;
 pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, describe_ir, parse};
 pub(crate) use layers::{LAYERS_FORMAT, Layers};
 pub(crate) use measure::Peaks;
+pub(crate) use pacing::{Pacer, Relief};
 pub(crate) use pages::{Page, SliceMap};
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -46,6 +48,7 @@ pub(crate) struct Gpu {
     kernels: kernels::Kernels,
     counters: OnceLock<counters::CounterBindings>,
     layers: layers::LayersPool,
+    nudges: OnceLock<wgpu::QuerySet>,
     vertex_cache: OnceLock<Option<u32>>,
     peaks: OnceLock<Peaks>,
 }
@@ -76,6 +79,7 @@ impl Gpu {
             kernels: kernels::Kernels::default(),
             counters: OnceLock::new(),
             layers: layers::LayersPool::default(),
+            nudges: OnceLock::new(),
             vertex_cache: OnceLock::new(),
             peaks: OnceLock::new(),
         };
@@ -91,21 +95,6 @@ impl Gpu {
 
     pub(crate) fn has(&self, feature: wgpu::Features) -> bool {
         self.features.contains(feature)
-    }
-
-    /// How many occlusion queries one pass can be trusted with.
-    ///
-    /// llvmpipe notes each query in every 64-pixel tile. If its memory for the pass runs out just
-    /// then, the query also gets other draws' samples. With almost no geometry that was seen at
-    /// 128,000 notes, so half is left for geometry.
-    pub(crate) fn queries_per_pass(&self, size: impl FnOnce() -> Option<[u32; 2]>) -> u32 {
-        const NOTES: u32 = 64_000;
-        match self.is_llvmpipe.then(size).flatten() {
-            Some([width, height]) => {
-                (NOTES / (width.div_ceil(64) * height.div_ceil(64))).clamp(1, slots::PAGE_SLOTS)
-            }
-            None => slots::PAGE_SLOTS,
-        }
     }
 
     pub(crate) fn has_compute(&self) -> bool {

@@ -2,11 +2,12 @@
 
 use wgpu::PrimitiveTopology as Topology;
 
+use super::pass::Open;
 use super::script::{Call, Command};
 use super::{Arguments, Drawing, Indirect, Setting, Stream};
 use crate::error::check_buffer;
-use crate::gpu::Layers;
 use crate::gpu::slots::PAGE_SLOTS;
+use crate::gpu::{Layers, Relief};
 use crate::ledger::{Channel, Channels, HostCount};
 use crate::{Error, Result, Uncountable};
 
@@ -29,7 +30,7 @@ impl Stream {
 
     #[inline]
     pub(super) fn draw_unpredicated(&mut self, arguments: Arguments) {
-        if let Some(start) = self.prepare(Source::Wrapper) {
+        if let Some(start) = self.prepare(Source::Wrapper, arguments.vertices()) {
             if self.slicer.counts_draws() {
                 self.count_inputs(arguments);
             }
@@ -134,7 +135,7 @@ impl Stream {
         if !self.in_compute_pass() {
             self.note_unknown_inputs();
         }
-        let Some(start) = self.prepare(source) else { return false };
+        let Some(start) = self.prepare(source, 0) else { return false };
         self.script.commands.push(Command::Start(start));
         true
     }
@@ -172,24 +173,26 @@ impl Stream {
     /// Opens a segment and starts slices as needed. Returns the channels that the player must
     /// start, or `None` if the draw must be left out.
     #[inline]
-    fn prepare(&mut self, source: Source) -> Option<Channels> {
+    fn prepare(&mut self, source: Source, vertices: u32) -> Option<Channels> {
         let wanted = self.slicer.wanted();
         let starting = wanted - self.slicer.running();
         let occlusion = self.slicer.slices()[Channel::Occlusion];
         // The common case: at most an occlusion slice starts, in a plain segment with room for it.
-        if let Some(pass) = &self.pass
-            && let Some(open) = &pass.open
+        if let Some(pass) = &mut self.pass
+            && let Some(open) = &mut pass.open
             && open.has_work
             && !(self.counting
                 || pass.is_multiview
                 || pass.target.is_compute
                 || wanted.has(Channel::Counter))
             && !matches!(self.drawing, Drawing::Nothing)
-            && occlusion - open.start[Channel::Occlusion] < open.room
+            && (!starting.has(Channel::Occlusion)
+                || occlusion - open.start[Channel::Occlusion] < open.room && !open.pacer.is_due())
         {
+            open.pacer.count_draw(vertices);
             return Some(self.start(starting));
         }
-        self.prepare_slowly(source)
+        self.prepare_slowly(source, vertices)
     }
 
     #[inline]
@@ -200,7 +203,7 @@ impl Stream {
         channels
     }
 
-    fn prepare_slowly(&mut self, source: Source) -> Option<Channels> {
+    fn prepare_slowly(&mut self, source: Source, vertices: u32) -> Option<Channels> {
         let Some(pass) = &self.pass else {
             self.refuse(Error::InvalidCall(
                 "there is no target to draw to; call `set_target` first",
@@ -224,7 +227,13 @@ impl Stream {
                 Err(error) => wanted = self.give_up(wanted, Channel::Counter.only(), &error),
             }
         }
+        if (wanted - self.slicer.running()).has(Channel::Occlusion) {
+            self.relieve_driver();
+        }
         wanted = self.make_room(wanted, layers);
+        if let Some(open) = self.open_mut() {
+            open.pacer.count_draw(vertices);
+        }
 
         let counting = wanted.has(Channel::Counter);
         if std::mem::replace(&mut self.counting, counting) != counting {
@@ -234,6 +243,20 @@ impl Stream {
             frame.has_drawn = true;
         }
         Some(self.start(wanted - self.slicer.running()))
+    }
+
+    /// Has the driver draw what it holds, if a query is about to begin on top of too much.
+    fn relieve_driver(&mut self) {
+        let has_slot = |open: &Open| self.slices_in_segment()[Channel::Occlusion] < open.room;
+        if !self.open().is_some_and(has_slot) {
+            return;
+        }
+        match self.open_mut().and_then(|open| open.pacer.take_relief()) {
+            Some(Relief::Nudge(slot)) => self.script.commands.push(Command::Nudge { slot }),
+            // A pass that cannot be split takes its chance.
+            Some(Relief::Split) => drop(self.split()),
+            None => {}
+        }
     }
 
     #[cold]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::script::{Command, Segment, Step};
 use super::{Attachments, Drawing, Setting, Stream};
+use crate::gpu::Pacer;
 use crate::gpu::slots::PAGE_SLOTS;
 use crate::ledger::{Channel, Channels, PerChannel};
 use crate::{Error, Result, Unsplittable};
@@ -33,6 +34,7 @@ pub(super) struct Open {
     pub(super) start: PerChannel<u32>,
     /// The occlusion slices that it has room for.
     pub(super) room: u32,
+    pub(super) pacer: Pacer,
     pub(super) has_work: bool,
     pub(super) is_layered: bool,
     /// It has been played and handed out, so it can no longer be changed.
@@ -183,14 +185,11 @@ impl Stream {
         let is_timed = self.slicer.times_passes() && !self.in_compute_pass();
         let tick_before = is_timed.then(|| self.tick_between_passes());
         let Some(pass) = &mut self.pass else { return };
-        let attachments = &pass.target.attachments;
-        let splittable_size =
-            || attachments.extent().filter(|_| !attachments.is_transient()).map(|(size, _)| size);
-        let room = self.core.gpu.queries_per_pass(splittable_size);
         pass.latest = Some(self.script.segments.len());
         pass.open = Some(Open {
             start: *self.slicer.slices(),
-            room,
+            room: PAGE_SLOTS,
+            pacer: self.core.gpu.pacer(pass.target.attachments.textures().next()),
             has_work: false,
             is_layered: false,
             is_raw: false,

@@ -26,6 +26,10 @@ pub(super) enum Command {
     Start(Channels),
     Stop(Channels),
     Tick,
+    /// Writes one of [`Gpu::nudges`](crate::gpu::Gpu::nudges).
+    Nudge {
+        slot: u32,
+    },
     /// A draw or dispatch, with the `Start` before it and the `Stop` after it folded in.
     Direct {
         start: Channels,
@@ -47,6 +51,19 @@ pub(crate) enum Arguments {
     Draw { count: u32, instances: u32, first: u32, first_instance: u32 },
     Indexed { count: u32, instances: u32, first: u32, base_vertex: i32, first_instance: u32 },
     Dispatch([u32; 3]),
+}
+
+impl Arguments {
+    /// Over all instances, or the most that fits.
+    #[inline]
+    pub(super) fn vertices(self) -> u32 {
+        match self {
+            Self::Draw { count, instances, .. } | Self::Indexed { count, instances, .. } => {
+                count.saturating_mul(instances)
+            }
+            Self::Dispatch(_) => 0,
+        }
+    }
 }
 
 /// A place in a buffer of the application's, or in the workspace if there is none.

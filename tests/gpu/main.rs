@@ -15,6 +15,7 @@ mod faults;
 mod heaps;
 mod helpers;
 mod measured;
+mod pacing;
 mod pitfalls;
 mod predication;
 mod profiler;

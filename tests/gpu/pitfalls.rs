@@ -315,32 +315,6 @@ fn there_can_be_more_queries_than_a_set_holds() {
     });
 }
 
-/// Plain wgpu on llvmpipe gives about one in a thousand of these the samples of other draws.
-#[test]
-fn thousands_of_queries_on_a_large_target_are_all_right() {
-    on(&[Profile::Full.setup().size(1280, 720)], |rig| {
-        let create = |_| Ok((rig.create::<Occlusion>()?, rig.create::<BinaryOcclusion>()?));
-        let queries = (0..2500).map(create).collect::<Result<Vec<_>>>()?;
-        let mut context = rig.context()?;
-        let vertices = rig.painter.bind(&mut context, Rect::new(0, 700, 1280, 1, 0.5))?;
-        for (count, _) in &queries {
-            context.begin(count)?;
-            context.draw(vertices.clone(), 0..1);
-            context.end(count)?;
-        }
-        for (_, any) in &queries {
-            context.draw(vertices.clone(), 0..1);
-            context.begin(any)?;
-            context.draw(vertices.start..vertices.start + 2, 0..1);
-            context.end(any)?;
-        }
-        for (count, any) in &queries {
-            assert_eq!((context.wait(count, LONG)?, context.wait(any, LONG)?), (1280, false));
-        }
-        Ok(())
-    });
-}
-
 #[test]
 fn many_timestamps_and_heaps_share_a_few_sets() {
     on(&[Profile::Full, Profile::Apple].map(Profile::setup), |rig| {

@@ -71,6 +71,7 @@ impl Player {
                     Command::Start(channels) => self.start(&core.gpu, channels),
                     Command::Stop(channels) => self.stop(channels),
                     Command::Tick => self.tick(&core.gpu, encoder),
+                    Command::Nudge { slot } => self.nudge(&core.gpu, slot),
                     Command::Set => settings
                         .next()
                         .into_iter()
@@ -224,6 +225,13 @@ impl Player {
                 let written = gpu.write_timestamp(encoder, set, slot);
                 self.check(written);
             }
+        }
+    }
+
+    fn nudge(&mut self, gpu: &Gpu, slot: u32) {
+        if let Some(Live { pass: Wgpu::Render(pass), .. }) = &mut self.live {
+            let written = gpu.nudges().map(|set| pass.write_timestamp(set, slot));
+            self.check(written);
         }
     }
 
