@@ -19,6 +19,13 @@ pub(crate) struct Slack {
 impl Slack {
     const PATIENCE: u32 = 128;
 
+    /// Empties `items`, which is full from its latest use.
+    pub(crate) fn clear<T>(&mut self, items: &mut Vec<T>) {
+        let used = items.len();
+        items.clear();
+        self.review(items, used);
+    }
+
     /// Call after each use of `items`, with the number of elements that it needed.
     pub(crate) fn review<T>(&mut self, items: &mut Vec<T>, used: usize) {
         let enough = used.max(64) * 2;

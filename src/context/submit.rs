@@ -92,7 +92,7 @@ impl Context {
     #[inline]
     pub(crate) fn flush_for(&mut self, query: &Handle) -> Result<()> {
         self.check_engine(query)?;
-        let unfinished = query.core.ledger().unfinished_recording(query.id);
+        let unfinished = query.core.ledger().unfinished_recording(query.id());
         if unfinished == Some(self.stream.slicer.batch()) { self.submit() } else { Ok(()) }
     }
 

@@ -2,6 +2,7 @@
 
 use super::clock::Stretch;
 use super::entry::Phase;
+use super::simple::Simple;
 use super::{Channel, Entry, Issue, Ledger, Part, QueryId, Slicer, Values};
 use crate::util::Slack;
 use crate::{Error, Uncountable};
@@ -10,7 +11,7 @@ use crate::{Error, Uncountable};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct BatchId {
     pub(super) index: u32,
-    serial: u64,
+    pub(super) serial: u64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -43,15 +44,17 @@ pub(super) struct Batch<R> {
     /// The default while the place is free.
     pub(super) id: BatchId,
     pub(super) credits: Vec<Credit>,
-    slack: Slack,
+    /// Empty until the recording is finished.
+    pub(super) simple: Vec<Simple>,
+    slack: [Slack; 2],
     /// The first so many credits belong to brackets that an earlier recording opened.
     pub(super) adopted: usize,
     /// Another of the application's recordings existed at the same time.
     pub(super) crowded: bool,
     /// Some credit is wanted on the CPU.
     pub(super) has_readers: bool,
-    /// Ticks that count towards the ledger's load.
-    ticks: usize,
+    /// Its share of the ledger's load, besides its credits.
+    pub(super) other_load: usize,
     tick_floor: u64,
     render_spans: Vec<(u32, u32)>,
     /// `Some` once sealed.
@@ -81,12 +84,12 @@ pub(crate) struct Sealed {
 impl<R> Ledger<R> {
     pub(crate) fn open(&mut self, order: Order<'_>) -> Slicer {
         let index = self.free_batches.pop().unwrap_or_else(|| {
-            self.batches.push(Batch::new(Vec::new(), Slack::default()));
+            self.batches.push(Batch::default());
             self.batches.len() as u32 - 1
         });
         let id = BatchId { index, serial: self.next_serial() };
-        self.batches[index as usize].id = id;
-        let mut slicer = Slicer::new(id);
+        let (batch, mut slicer) = (&mut self.batches[index as usize], Slicer::new(id));
+        (batch.id, slicer.draft.brackets) = (id, std::mem::take(&mut batch.simple));
         match order {
             Order::First => {}
             Order::After(earlier, carried) => {
@@ -105,6 +108,7 @@ impl<R> Ledger<R> {
                 self.adopt(&parked, &mut slicer);
             }
         }
+        self.tally(&mut slicer);
         slicer
     }
 
@@ -121,6 +125,7 @@ impl<R> Ledger<R> {
 
     /// Closes the parts that are still open, as the first step of finishing a recording.
     pub(crate) fn suspend(&mut self, slicer: &mut Slicer) -> Sealed {
+        self.file(slicer);
         let Some(batch) = self.batch(slicer.batch) else { return Sealed::default() };
         let mut sealed = Sealed { carried: Vec::new(), has_readers: batch.has_readers };
         for at in 0..batch.credits.len() {
@@ -168,19 +173,26 @@ impl<R> Ledger<R> {
         batch.tick_floor = tick_floor;
         batch.render_spans = std::mem::take(&mut slicer.render_spans);
         // A timestamp query has a credit for its tick, and is not counted twice.
-        batch.ticks =
-            (slicer.slices()[Channel::Ticks] as usize).saturating_sub(batch.credits.len());
-        self.load += batch.ticks;
+        let ticks = (slicer.slices()[Channel::Ticks] as usize).saturating_sub(batch.credits.len());
+        batch.other_load += ticks;
+        self.load += ticks;
         self.recorders.retain(|&index| index != slicer.batch.index);
         None
     }
 
-    /// Fails every issue with a credit in the batch. The batch stays until it is retired, because
+    /// Fails every issue of a recording that will not be finished.
+    pub(crate) fn abandon(&mut self, slicer: &mut Slicer) {
+        self.file(slicer);
+        self.fail(slicer.batch, &Error::NotFinished);
+    }
+
+    /// Fails every issue with a part in the batch. The batch stays until it is retired, because
     /// its commands may still run.
     pub(crate) fn fail(&mut self, id: BatchId, error: &Error) {
         if self.batch(id).is_none() {
             return;
         }
+        self.settle_simple(id, Err(error));
         let credits = &mut self.batches[id.index as usize].credits;
         self.load -= credits.len();
         for credit in credits.drain(..) {
@@ -203,6 +215,9 @@ impl<R> Ledger<R> {
     ) -> Option<R> {
         self.batch(id)?;
         self.period = period;
+        if let Some(values) = values {
+            self.settle_simple(id, Ok(values));
+        }
         let batch = &self.batches[id.index as usize];
         for credit in &batch.credits {
             let Some(entry) = credit.owner(&mut self.entries) else { continue };
@@ -219,21 +234,22 @@ impl<R> Ledger<R> {
     /// Frees the batch and returns what it held. Credits still in it are forgotten.
     pub(crate) fn retire(&mut self, id: BatchId) -> Option<R> {
         let batch = self.batch_mut(id)?;
-        let used = batch.credits.len();
-        let mut old = std::mem::replace(batch, Batch::new(Vec::new(), Slack::default()));
-        old.credits.clear();
-        old.slack.review(&mut old.credits, used);
-        *batch = Batch::new(old.credits, old.slack);
-        self.load -= used + old.ticks;
+        let Batch { mut credits, mut simple, mut slack, other_load, held, .. } =
+            std::mem::take(batch);
+        let load = credits.len() + other_load;
+        slack[0].clear(&mut credits);
+        slack[1].clear(&mut simple);
+        *batch = Batch { credits, simple, slack, ..Batch::default() };
+        self.load -= load;
         self.recorders.retain(|&index| index != id.index);
         self.free_batches.push(id.index);
-        old.held
+        held
     }
 
     /// Frees the lists of batches that have lain unused under the few that are in turn.
     pub(crate) fn trim(&mut self) {
         for &index in self.free_batches.iter().rev().skip(8) {
-            self.batches[index as usize].credits = Vec::new();
+            self.batches[index as usize] = Batch::default();
         }
     }
 
@@ -254,27 +270,30 @@ impl<R> Ledger<R> {
         self.batches.get(id.index as usize).filter(|batch| batch.id.serial == id.serial)
     }
 
-    fn batch_mut(&mut self, id: BatchId) -> Option<&mut Batch<R>> {
+    pub(super) fn batch_mut(&mut self, id: BatchId) -> Option<&mut Batch<R>> {
         self.batches.get_mut(id.index as usize).filter(|batch| batch.id.serial == id.serial)
     }
 }
 
-impl<R> Batch<R> {
-    fn new(credits: Vec<Credit>, slack: Slack) -> Self {
+impl<R> Default for Batch<R> {
+    fn default() -> Self {
         Self {
             id: BatchId::default(),
-            credits,
-            slack,
+            credits: Vec::new(),
+            simple: Vec::new(),
+            slack: Default::default(),
             adopted: 0,
             crowded: false,
             has_readers: false,
-            ticks: 0,
+            other_load: 0,
             tick_floor: 0,
             render_spans: Vec::new(),
             held: None,
         }
     }
+}
 
+impl<R> Batch<R> {
     #[inline]
     fn pay(&self, credit: &Credit, entry: &mut Entry, values: &Values<'_>, period: f32) {
         let slices = credit.start..credit.end.unwrap_or(credit.start);

@@ -42,6 +42,11 @@ impl Shape {
         Self { channels: channel.only(), ..Self::default() }
     }
 
+    /// The channel of a shape whose brackets can be [simple](super::simple).
+    pub(crate) fn simple(self) -> Option<Channel> {
+        [Channel::Occlusion, Channel::Counter].into_iter().find(|&only| self == Self::of(only))
+    }
+
     pub(crate) fn detailed(channel: Channel) -> Self {
         Self { detailed: true, ..Self::of(channel) }
     }
@@ -87,6 +92,12 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
+    /// Stands in for the entry of a query whose signal has its answer.
+    #[inline]
+    pub(crate) fn answered(sum: u64) -> Self {
+        Self { sum, phase: Phase::Issued, ..Self::default() }
+    }
+
     #[inline]
     pub(crate) fn status(&self) -> Result<Poll<()>> {
         match (self.phase, &self.error) {

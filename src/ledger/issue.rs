@@ -1,21 +1,10 @@
 //! Begin and end: the transitions that the application makes.
 
-use std::ops::Range;
-
 use super::batch::Credit;
 use super::entry::{Phase, Place};
-use super::{BatchId, Channel, Ledger, QueryId, Shape, Slicer};
+use super::signal::State;
+use super::{Channel, Ledger, QueryId, Shape, Slicer};
 use crate::{Error, Result};
-
-/// The slices that one recording gave to a query with a single channel.
-#[derive(Clone, Debug)]
-pub(crate) struct Part {
-    pub(crate) batch: BatchId,
-    pub(crate) channel: Channel,
-    pub(crate) slices: Range<u32>,
-    /// No earlier recording has a part in this issue.
-    pub(crate) first: bool,
-}
 
 impl<R> Ledger<R> {
     /// Starts a new issue, abandoning any earlier one. The caller has cut the shape's channels.
@@ -26,7 +15,9 @@ impl<R> Ledger<R> {
         shape: Shape,
         slicer: &mut Slicer,
     ) -> Result<()> {
+        self.tally(slicer);
         self.check_room(slicer)?;
+        self.claim(query, slicer)?;
         if self.entries[query.0 as usize].phase == Phase::Building {
             self.check_owner(query, slicer)?;
             self.close_part(query, slicer);
@@ -34,26 +25,29 @@ impl<R> Ledger<R> {
         slicer.count_issue();
         self.restart(query, shape);
         self.open_part(query, slicer);
+        self.tally(slicer);
         Ok(())
     }
 
     /// Ends the bracket, or issues an empty one. The caller has cut the shape's channels.
     #[inline]
     pub(crate) fn end(&mut self, query: QueryId, shape: Shape, slicer: &mut Slicer) -> Result<()> {
+        self.check_alive()?;
+        self.move_to_entry(query, slicer)?;
         match self.entries[query.0 as usize].phase {
             Phase::Building => {
-                self.check_alive()?;
                 self.check_owner(query, slicer)?;
                 self.close_part(query, slicer);
             }
-            Phase::Parked => return self.check_alive().and(Err(Error::UnknownOrder)),
-            Phase::Broken => self.check_alive()?,
+            Phase::Parked => return Err(Error::UnknownOrder),
+            Phase::Broken => {}
             Phase::NeverIssued | Phase::Issued => {
                 self.begin(query, shape, slicer)?;
                 self.close_part(query, slicer);
             }
         }
         self.entries[query.0 as usize].phase = Phase::Issued;
+        self.words[query].set(State::InEntry { is_open: false });
         Ok(())
     }
 
@@ -89,9 +83,9 @@ impl<R> Ledger<R> {
         Ok(())
     }
 
-    /// Refuses an issue or a tick on a lost device, in a dead recording, or past the cap.
+    /// Refuses an issue on a lost device, in a dead recording, or past the cap.
     #[inline]
-    pub(crate) fn check_room(&self, slicer: &Slicer) -> Result<()> {
+    fn check_room(&self, slicer: &Slicer) -> Result<()> {
         self.check_alive()?;
         self.batch(slicer.batch).ok_or(Error::NotFinished)?;
         if self.load.max(slicer.slices()[Channel::Ticks] as usize) >= self.max_load {
@@ -108,7 +102,7 @@ impl<R> Ledger<R> {
     }
 
     #[inline(always)]
-    fn restart(&mut self, query: QueryId, shape: Shape) {
+    pub(super) fn restart(&mut self, query: QueryId, shape: Shape) {
         let issue = self.next_serial();
         let entry = &mut self.entries[query.0 as usize];
         (entry.issue, entry.shape) = (issue, shape);
@@ -130,11 +124,12 @@ impl<R> Ledger<R> {
         entry.phase = Phase::Building;
         entry.place = Place { batch: slicer.batch.index, credit: batch.credits.len() as u32 };
         entry.parts = part.wrapping_add(1);
+        slicer.note_issue(issue);
         batch.has_readers |= !entry.shape.resident;
         for channel in entry.shape.channels {
             let start = slicer.slices()[channel] - u32::from(entry.shape.stamp);
             batch.credits.push(Credit { issue, query, start, end: None, part, channel });
-            slicer.open_bracket(channel, issue);
+            slicer.open_bracket(channel);
             entry.outstanding += 1;
             self.load += 1;
         }
@@ -163,33 +158,5 @@ impl<R> Ledger<R> {
             detail.host.combine(&slicer.host, u64::wrapping_add);
             slicer.host.timed_brackets -= u32::from(entry.shape.timed);
         }
-    }
-
-    /// The latest part of the query's issue, while it is closed and not yet delivered.
-    pub(crate) fn latest_part(&self, query: QueryId) -> Option<Part> {
-        let entry = &self.entries[query.0 as usize];
-        let batch = self.batches.get(entry.place.batch as usize)?;
-        let credit = batch.credits.get(entry.place.credit as usize)?;
-        credit.as_part(batch.id).filter(|_| credit.issue == entry.issue)
-    }
-
-    /// All closed parts of the query's issue that are not yet delivered.
-    pub(crate) fn outstanding_parts(&self, query: QueryId) -> Vec<Part> {
-        let entry = &self.entries[query.0 as usize];
-        match (entry.outstanding, self.latest_part(query)) {
-            (0, _) => Vec::new(),
-            (1, Some(part)) => vec![part],
-            _ => (self.batches.iter())
-                .flat_map(|batch| batch.credits.iter().map(|credit| (batch.id, credit)))
-                .filter(|(_, credit)| credit.issue == entry.issue)
-                .filter_map(|(batch, credit)| credit.as_part(batch))
-                .collect(),
-        }
-    }
-
-    /// The recording that must be finished before the query can be answered, if there is one.
-    #[inline]
-    pub(crate) fn unfinished_recording(&self, query: QueryId) -> Option<BatchId> {
-        self.latest_part(query).map(|part| part.batch).filter(|&batch| self.held(batch).is_none())
     }
 }

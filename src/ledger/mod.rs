@@ -2,7 +2,8 @@
 //! GPU can drive it through any order of completion, delay or loss.
 //!
 //! A *batch* is the ledger's side of one recording. A *credit* says that a range of a batch's
-//! slices belongs to one issue of one query. An answer is the sum of its credits.
+//! slices belongs to one issue of one query. An answer is the sum of its credits. Most brackets
+//! need less than that, and take the short way in [`simple`].
 
 mod batch;
 mod channel;
@@ -10,6 +11,9 @@ mod clock;
 mod detail;
 mod entry;
 mod issue;
+mod read;
+mod signal;
+mod simple;
 mod slicer;
 #[cfg(test)]
 mod tests;
@@ -20,24 +24,27 @@ pub(crate) use channel::{Channel, Channels, PerChannel};
 pub(crate) use clock::Clock;
 pub(crate) use detail::{Detail, Host, HostCount};
 pub(crate) use entry::{Entry, Issue, QueryId, Shape};
-pub(crate) use issue::Part;
+pub(crate) use read::Part;
+pub(crate) use signal::Signal;
 pub(crate) use slicer::Slicer;
 pub(crate) use values::Values;
 
 use crate::{Error, Options, Result};
 use batch::Batch;
+use signal::{State, Words};
 
 /// Every query and every unfinished recording of one engine. `R` is whatever a recording must
 /// keep alive until the GPU is done with it.
 #[derive(Debug)]
 pub(crate) struct Ledger<R> {
     entries: Vec<Entry>,
+    words: Words,
     free_entries: Vec<u32>,
     batches: Vec<Batch<R>>,
     free_batches: Vec<u32>,
     /// The last number given to an issue or a batch.
     serial: u64,
-    /// Credits in all batches, and ticks in sealed ones.
+    /// Credits in all batches, simple brackets that are tallied, and ticks in sealed batches.
     load: usize,
     max_load: usize,
     /// Brackets waiting for the application's next recording.
@@ -55,6 +62,7 @@ impl<R> Ledger<R> {
     pub(crate) fn new(options: &Options, period: f32) -> Self {
         Self {
             entries: Vec::new(),
+            words: Words::default(),
             free_entries: Vec::new(),
             batches: Vec::new(),
             free_batches: Vec::new(),
@@ -73,13 +81,19 @@ impl<R> Ledger<R> {
     pub(crate) fn create(&mut self) -> QueryId {
         QueryId(self.free_entries.pop().unwrap_or_else(|| {
             self.entries.push(Entry::default());
+            self.words.resize(self.entries.len());
             self.entries.len() as u32 - 1
         }))
+    }
+
+    pub(crate) fn signal(&self, query: QueryId) -> Signal {
+        self.words.signal(query)
     }
 
     /// Forgets a query in any state. Its credits stay behind and match nothing.
     pub(crate) fn destroy(&mut self, query: QueryId) {
         self.entries[query.0 as usize] = Entry::default();
+        self.words[query].set(State::InEntry { is_open: false });
         self.free_entries.push(query.0);
         self.shrink_entries();
     }
@@ -99,12 +113,7 @@ impl<R> Ledger<R> {
         self.free_entries.reverse();
         self.free_entries.shrink_to_fit();
         self.entries.shrink_to_fit();
-    }
-
-    #[inline]
-    pub(crate) fn entry(&self, query: QueryId) -> Result<&Entry> {
-        self.check_alive()?;
-        Ok(&self.entries[query.0 as usize])
+        self.words.resize(self.entries.len());
     }
 
     pub(crate) fn detail_mut(&mut self, query: QueryId) -> &mut Detail {

@@ -3,6 +3,7 @@
 //! Every begin, end, pause and pass boundary ends the running slice, and the next draw starts a
 //! new one. A bracket is then a range of slice numbers, whatever else overlaps it.
 
+use super::simple::Draft;
 use super::{BatchId, Channel, Channels, Host, PerChannel};
 use crate::Error;
 
@@ -10,6 +11,7 @@ use crate::Error;
 #[derive(Debug)]
 pub(crate) struct Slicer {
     pub(super) batch: BatchId,
+    pub(super) draft: Draft,
     /// Slices started so far, which is also the number of the next one.
     slices: PerChannel<u32>,
     open_brackets: PerChannel<u32>,
@@ -31,6 +33,7 @@ impl Slicer {
     pub(super) fn new(batch: BatchId) -> Self {
         Self {
             batch,
+            draft: Draft::default(),
             slices: PerChannel::default(),
             open_brackets: PerChannel::default(),
             bracketed: Channels::NONE,
@@ -131,9 +134,19 @@ impl Slicer {
             .map(|(_, error)| error)
     }
 
+    /// The latest error that any bracket on the channel met.
     #[inline]
-    pub(super) fn open_bracket(&mut self, channel: Channel, issue: u64) {
+    pub(super) fn spoiler(&self, channel: Channel) -> Option<&Error> {
+        self.spoiled(channel, 0)
+    }
+
+    #[inline]
+    pub(super) fn note_issue(&mut self, issue: u64) {
         self.newest_issue = self.newest_issue.max(issue);
+    }
+
+    #[inline]
+    pub(super) fn open_bracket(&mut self, channel: Channel) {
         self.open_brackets[channel] += 1;
         self.bracketed = self.bracketed | channel.only();
     }

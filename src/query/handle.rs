@@ -7,7 +7,7 @@ use std::task::Poll;
 use crate::Result;
 use crate::engine::Core;
 use crate::gpu::Gpu;
-use crate::ledger::{Entry, QueryId, Shape};
+use crate::ledger::{Channel, Entry, QueryId, Shape, Signal};
 
 /// What issuing a query does besides opening and closing a bracket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,24 +24,35 @@ pub(crate) enum Role {
 /// Owns an entry of the ledger.
 pub(crate) struct Handle {
     pub(crate) core: Arc<Core>,
-    pub(crate) id: QueryId,
+    pub(crate) signal: Signal,
     pub(crate) shape: Shape,
     pub(crate) role: Role,
+    /// The channel, if its brackets can be simple.
+    pub(crate) simple: Option<Channel>,
 }
 
 impl Handle {
     pub(crate) fn new(core: &Arc<Core>, shape: Shape, role: Role) -> Result<Self> {
         let mut ledger = core.ledger();
         ledger.check_alive()?;
-        Ok(Self { core: Arc::clone(core), id: ledger.create(), shape, role })
+        let query = ledger.create();
+        let simple = shape.simple().filter(|_| role == Role::Plain);
+        Ok(Self { core: Arc::clone(core), signal: ledger.signal(query), shape, role, simple })
     }
 
-    /// Reads what the ledger knows, without asking the device.
+    #[inline]
+    pub(crate) fn id(&self) -> QueryId {
+        self.signal.query()
+    }
+
+    /// Reads what is known, without asking the device.
     #[inline]
     pub(crate) fn read<T>(&self, answer: impl FnOnce(&Entry, &Gpu) -> T) -> Result<Poll<T>> {
-        let ledger = self.core.ledger();
-        let entry = ledger.entry(self.id)?;
-        Ok(entry.status()?.map(|()| answer(entry, &self.core.gpu)))
+        let gpu = &self.core.gpu;
+        match self.signal.answer() {
+            Some(sum) if !gpu.is_lost() => Ok(Poll::Ready(answer(&Entry::answered(sum), gpu))),
+            _ => self.core.ledger().read(self.id(), |entry| answer(entry, gpu)),
+        }
     }
 
     #[inline]
@@ -63,12 +74,12 @@ impl Handle {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.core.ledger().destroy(self.id);
+        self.core.ledger().destroy(self.id());
     }
 }
 
 impl fmt::Debug for Handle {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.id.fmt(formatter)
+        self.id().fmt(formatter)
     }
 }

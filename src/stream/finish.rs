@@ -96,7 +96,7 @@ impl Stream {
         }
         let (flight, _) = self.player.hand_over();
         let mut ledger = self.core.ledger();
-        ledger.fail(batch, &Error::NotFinished);
+        ledger.abandon(&mut self.slicer);
         let unneeded = if may_run {
             ledger.seal(&mut self.slicer, flight)
         } else {

@@ -108,10 +108,10 @@ impl Stream {
             .filter(|_| query.role == Role::FrameStatistics && frame.statistics_are_whole);
         let mut ledger = self.core.ledger();
         if let Some(source) = source {
-            return ledger.end_as_copy(query.id, source.id, &mut self.slicer);
+            return ledger.end_as_copy(query.id(), source.id(), &mut self.slicer);
         }
-        ledger.end(query.id, query.shape, &mut self.slicer)?;
-        let detail = ledger.detail_mut(query.id);
+        ledger.end(query.id(), query.shape, &mut self.slicer)?;
+        let detail = ledger.detail_mut(query.id());
         detail.resources = resources.map(Box::new);
         detail.unmeasured = Channel::Statistics.only();
         Ok(())

@@ -47,7 +47,7 @@ impl Stream {
         words: u32,
     ) -> Result<()> {
         self.end(query)?;
-        let issue = self.core.ledger().latest_issue(query.id);
+        let issue = self.core.ledger().latest_issue(query.id());
         self.payloads.retain(|payload| payload.buffer != *buffer);
         self.payloads.extend((words > 0).then(|| Payload { issue, buffer: buffer.clone(), words }));
         Ok(())

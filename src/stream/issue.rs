@@ -9,23 +9,46 @@ use crate::{Error, Result, TimestampSupport};
 impl Stream {
     #[inline]
     pub(crate) fn begin(&mut self, query: &Handle) -> Result<()> {
-        self.check_engine(&query.core)?;
-        if query.role != Role::Plain {
-            self.read_frame_clock(query.role)?;
+        match self.cut_for_simple(query) {
+            Some(channel) if self.slicer.begin_simple(&query.signal, channel) => Ok(()),
+            _ => self.begin_in_ledger(query),
         }
-        self.begin_entry(query.id, query.shape)
     }
 
     #[inline]
     pub(crate) fn end(&mut self, query: &Handle) -> Result<()> {
+        match self.cut_for_simple(query) {
+            Some(channel) if self.slicer.end_simple(&query.signal, channel) => Ok(()),
+            _ => self.end_in_ledger(query),
+        }
+    }
+
+    /// Returns the query's channel if a begin or end may need no lock.
+    #[inline]
+    fn cut_for_simple(&mut self, query: &Handle) -> Option<Channel> {
+        let is_usable = self.check_engine(&query.core).is_ok() && !self.core.gpu.is_lost();
+        let channel = query.simple.filter(|_| is_usable)?;
+        self.cut(channel.only());
+        self.has_work = true;
+        Some(channel)
+    }
+
+    fn begin_in_ledger(&mut self, query: &Handle) -> Result<()> {
+        self.check_engine(&query.core)?;
+        if query.role != Role::Plain {
+            self.read_frame_clock(query.role)?;
+        }
+        self.begin_entry(query.id(), query.shape)
+    }
+
+    fn end_in_ledger(&mut self, query: &Handle) -> Result<()> {
         self.check_engine(&query.core)?;
         match query.role {
-            Role::Plain => self.end_entry(query.id, query.shape),
+            Role::Plain => self.end_entry(query.id(), query.shape),
             _ => self.end_in_frame(query),
         }
     }
 
-    #[inline]
     pub(crate) fn begin_entry(&mut self, query: QueryId, shape: Shape) -> Result<()> {
         if shape.timed {
             self.split()?;
@@ -39,7 +62,6 @@ impl Stream {
         Ok(())
     }
 
-    #[inline]
     pub(crate) fn end_entry(&mut self, query: QueryId, shape: Shape) -> Result<()> {
         if shape.stamp {
             self.tick()?;

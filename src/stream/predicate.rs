@@ -133,12 +133,11 @@ impl Stream {
         self.check_engine(&query.core)?;
         self.check_predicable()?;
         self.core.drain();
-        let ledger = self.core.ledger();
-        let entry = ledger.entry(query.id)?;
-        let _pending_or_ready = entry.status()?;
-        let mut copies = Vec::new();
+        let mut ledger = self.core.ledger();
         // The parts that have been read settle it if any sample passed.
-        for part in if entry.sum == 0 { ledger.outstanding_parts(query.id) } else { Vec::new() } {
+        let parts = ledger.parts_while_zero(query.id(), &self.slicer)?;
+        let (is_zero, mut copies) = (parts.is_some(), Vec::new());
+        for part in parts.into_iter().flatten() {
             let earlier = match ledger.held(part.batch) {
                 _ if part.batch == self.slicer.batch() => None,
                 Some(flight) => Some(Arc::clone(&flight.slices)),
@@ -146,7 +145,6 @@ impl Stream {
             };
             copies.extend((!part.slices.is_empty()).then_some((earlier, part)));
         }
-        let is_zero = entry.sum == 0;
         drop(ledger);
 
         let bytes = copies.iter().map(|(_, part)| part.slices.len() as u64 * 8).sum();

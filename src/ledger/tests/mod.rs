@@ -2,6 +2,7 @@
 
 mod clock;
 mod model;
+mod simple;
 mod world;
 
 use proptest::collection::vec;
@@ -22,6 +23,8 @@ fn step() -> impl Strategy<Value = Step> {
         10 => busy().prop_map(Step::TogglePause),
         60 => stream().prop_map(Step::Finish),
         4 => stream().prop_map(Step::Abandon),
+        3 => stream().prop_map(Step::Leak),
+        4 => busy().prop_map(Step::Spoil),
         12 => query().prop_map(Step::Replace),
         50 => flight().prop_map(Step::Run),
         50 => flight().prop_map(Step::Map),
@@ -42,11 +45,17 @@ proptest! {
     })]
 
     #[test]
-    fn every_issue_ends_in_its_own_answer_or_an_error(steps in vec(step(), 1..120)) {
+    fn every_issue_ends_in_its_own_answer_or_an_error(
+        steps in vec(step(), 1..120),
+        stride in prop_oneof![3 => Just(1usize), 1 => 2..40usize],
+    ) {
         let mut world = World::new();
-        for step in steps {
+        for (number, step) in steps.into_iter().enumerate() {
             world.take(step);
-            world.check_every_query();
+            // A read can itself settle a query, so not every sequence has one after each step.
+            if number % stride == 0 {
+                world.check_every_query();
+            }
         }
         world.wind_down();
     }

@@ -5,6 +5,9 @@ use std::task::Poll;
 
 use crate::{Error, Result};
 
+/// A bracket that is both spoiled and abandoned may give either error, so they are the same here.
+pub(super) const SPOILER: Error = Error::NotFinished;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Bracket {
     #[default]
@@ -25,6 +28,8 @@ pub(super) struct Model {
     pub(super) awaits: BTreeSet<u64>,
     /// It began before the recording that it is open in.
     pub(super) is_adopted: bool,
+    /// Met a draw that cannot be counted, which shows when this part of it closes.
+    pub(super) is_spoiled: bool,
     pub(super) error: Option<Error>,
 }
 
@@ -35,6 +40,15 @@ impl Model {
 
     pub(super) fn fail(&mut self, error: &Error) {
         self.error.get_or_insert_with(|| error.clone());
+    }
+
+    pub(super) fn close(&mut self, is_crowded: bool) {
+        if self.is_spoiled {
+            self.fail(&SPOILER);
+        }
+        if self.is_adopted && is_crowded {
+            self.fail(&Error::UnknownOrder);
+        }
     }
 
     pub(super) fn expected(&self) -> Result<Poll<u64>> {

@@ -1,10 +1,11 @@
 //! A simulated application and GPU around the real ledger, slicer and slot pool.
 
 use std::collections::HashMap;
+use std::task::Poll;
 
-use super::model::{Bracket, Model};
+use super::model::{Bracket, Model, SPOILER};
 use crate::gpu::slots::{Runs, SlotPool};
-use crate::ledger::{BatchId, Channel, Ledger, Order, QueryId, Shape, Slicer, Values};
+use crate::ledger::{BatchId, Channel, Ledger, Order, Shape, Signal, Slicer, Values};
 use crate::{Error, Options};
 
 pub(super) const QUERIES: usize = 5;
@@ -32,6 +33,10 @@ pub(super) enum Step {
     TogglePause(usize),
     Finish(usize),
     Abandon(usize),
+    /// Abandons a recording without a word from its slicer.
+    Leak(usize),
+    /// Draws something that cannot be counted.
+    Spoil(usize),
     /// Drops a query in whatever state, and makes a new one.
     Replace(usize),
     /// The GPU runs a finished recording, in any order.
@@ -71,7 +76,7 @@ pub(super) struct World {
     memory: HashMap<Slot, u64>,
     /// The recording that may write each slot.
     owners: HashMap<Slot, u64>,
-    queries: [(QueryId, Model); QUERIES],
+    queries: [(Signal, Model); QUERIES],
     streams: [Option<Recording>; STREAMS],
     is_paused: [bool; STREAMS],
     flights: Vec<Flight>,
@@ -79,11 +84,16 @@ pub(super) struct World {
     is_lost: bool,
 }
 
+fn create<R>(ledger: &mut Ledger<R>) -> (Signal, Model) {
+    let query = ledger.create();
+    (ledger.signal(query), Model::default())
+}
+
 impl World {
     pub(super) fn new() -> Self {
         let mut ledger = Ledger::new(&Options::new(), 1.0);
         Self {
-            queries: std::array::from_fn(|_| (ledger.create(), Model::default())),
+            queries: std::array::from_fn(|_| create(&mut ledger)),
             ledger,
             pool: SlotPool::new(usize::MAX),
             pages_made: 0,
@@ -108,10 +118,17 @@ impl World {
             }),
             Step::TogglePause(stream) => self.toggle_pause(stream),
             Step::Finish(stream) => self.finish(stream),
-            Step::Abandon(stream) => self.abandon(stream),
+            Step::Abandon(stream) => self.abandon(stream, false),
+            Step::Leak(stream) => self.abandon(stream, true),
+            Step::Spoil(stream) => {
+                self.recording(stream).slicer.spoil(CHANNEL.only(), &SPOILER);
+                self.models()
+                    .filter(|model| model.bracket == Bracket::OpenIn(stream))
+                    .for_each(|model| model.is_spoiled = true);
+            }
             Step::Replace(query) => {
-                self.ledger.destroy(self.queries[query].0);
-                self.queries[query] = (self.ledger.create(), Model::default());
+                self.ledger.destroy(self.queries[query].0.query());
+                self.queries[query] = create(&mut self.ledger);
             }
             Step::Run(flight) => self.run(flight),
             Step::Map(flight) => self.land(flight, true, None),
@@ -128,10 +145,12 @@ impl World {
         }
     }
 
-    pub(super) fn check_every_query(&self) {
-        for (id, model) in &self.queries {
-            let actual =
-                self.ledger.entry(*id).and_then(|entry| Ok(entry.status()?.map(|()| entry.sum)));
+    pub(super) fn check_every_query(&mut self) {
+        for (signal, model) in &self.queries {
+            let actual = match signal.answer().filter(|_| !self.is_lost) {
+                Some(sum) => Ok(Poll::Ready(sum)),
+                None => self.ledger.read(signal.query(), |entry| entry.sum),
+            };
             assert_eq!(
                 actual,
                 if self.is_lost { Err(Error::DeviceLost) } else { model.expected() },
@@ -150,13 +169,10 @@ impl World {
         self.check_every_query();
         assert!(
             self.is_lost
-                || self
-                    .queries
-                    .iter()
-                    .all(|(_, model)| model.expected() != Ok(std::task::Poll::Pending))
+                || self.queries.iter().all(|(_, model)| model.expected() != Ok(Poll::Pending))
         );
-        self.abandon(CONTEXT);
-        self.queries.iter().for_each(|(id, _)| self.ledger.destroy(*id));
+        self.abandon(CONTEXT, false);
+        self.queries.iter().for_each(|(signal, _)| self.ledger.destroy(signal.query()));
         self.pool.trim();
         self.pool.trim();
         assert_eq!(
@@ -206,11 +222,18 @@ impl World {
 
     fn issue(&mut self, stream: usize, query: usize, is_begin: bool) {
         let &mut Recording { number, is_crowded, .. } = self.recording(stream);
-        let (slicer, (id, model)) =
+        let (slicer, (signal, model)) =
             (&mut self.streams[stream].as_mut().unwrap().slicer, &mut self.queries[query]);
         slicer.cut(CHANNEL.only());
+        let simple = if is_begin { Slicer::begin_simple } else { Slicer::end_simple };
         let issue = if is_begin { Ledger::begin } else { Ledger::end };
-        let result = issue(&mut self.ledger, *id, Shape::of(CHANNEL), slicer);
+        // Any issue may be left to the ledger, and all of one query's are.
+        let may_be_simple =
+            !self.is_lost && query != 0 && !(number + query as u64).is_multiple_of(7);
+        let result = match may_be_simple && simple(slicer, signal, CHANNEL) {
+            true => Ok(()),
+            false => issue(&mut self.ledger, signal.query(), Shape::of(CHANNEL), slicer),
+        };
 
         let refusal = match model.bracket {
             _ if self.is_lost => Err(Error::DeviceLost),
@@ -222,10 +245,8 @@ impl World {
         match model.bracket {
             _ if result.is_err() => return,
             _ if is_begin => return *model = Model::begun(stream, number),
-            Bracket::OpenIn(_) if model.is_adopted && is_crowded => {
-                model.fail(&Error::UnknownOrder)
-            }
-            Bracket::OpenIn(_) | Bracket::Broken => {}
+            Bracket::OpenIn(_) => model.close(is_crowded),
+            Bracket::Broken => {}
             _ => *model = Model::begun(stream, number),
         }
         model.bracket = Bracket::Ended;
@@ -274,6 +295,9 @@ impl World {
         let batch = slicer.batch();
         slicer.cut(CHANNEL.only());
         let carried = self.ledger.suspend(&mut slicer).carried;
+        self.models()
+            .filter(|model| model.bracket == Bracket::OpenIn(stream))
+            .for_each(|model| model.close(is_crowded));
         if stream != CONTEXT {
             let mut any_open = false;
             for model in self.models().filter(|model| model.bracket == Bracket::OpenIn(stream)) {
@@ -292,12 +316,15 @@ impl World {
         self.flights.push(Flight { number, batch, slicer, writes, has_run: false });
     }
 
-    fn abandon(&mut self, stream: usize) {
-        let Some(recording) = self.streams[stream].take() else { return };
+    fn abandon(&mut self, stream: usize, is_leaked: bool) {
+        let Some(mut recording) = self.streams[stream].take() else { return };
         self.models()
             .filter(|model| model.bracket == Bracket::OpenIn(stream))
             .for_each(|model| model.bracket = Bracket::Broken);
-        self.ledger.fail(recording.slicer.batch(), &Error::NotFinished);
+        match is_leaked {
+            true => self.ledger.fail(recording.slicer.batch(), &Error::NotFinished),
+            false => self.ledger.abandon(&mut recording.slicer),
+        }
         self.ledger.retire(recording.slicer.batch());
         self.forget(recording.number, Some(&Error::NotFinished));
     }
