@@ -92,6 +92,9 @@ impl Context {
     #[inline]
     pub(crate) fn flush_for(&mut self, query: &Handle) -> Result<()> {
         self.check_engine(query)?;
+        if query.signal.answer().is_some() {
+            return Ok(());
+        }
         let unfinished = query.core.ledger().unfinished_recording(query.id());
         if unfinished == Some(self.stream.slicer.batch()) { self.submit() } else { Ok(()) }
     }

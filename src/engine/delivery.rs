@@ -128,9 +128,8 @@ impl Core {
         let Desk { words, slack, .. } = desk;
         let pooled = &readback.buffer;
         let length = readback.bytes as usize / 8;
-        words.clear();
-        slack.review(words, length);
         words.resize(length, 0);
+        slack.review(words, length);
         let view =
             pooled.buffer.get_mapped_range(..readback.bytes).map_err(|_| Error::MapFailed)?;
         bytemuck::cast_slice_mut(words).copy_from_slice(&view);

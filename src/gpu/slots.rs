@@ -160,13 +160,13 @@ impl<P> Runs<P> {
         self.runs.last().map(|run| run.lease.page())
     }
 
-    /// Gives the next slice its slot, if there is room.
+    /// Gives the next `count` slices their slots, if there is room, and returns the first.
     #[inline]
-    pub(crate) fn take(&mut self) -> Option<(&P, u32)> {
+    pub(crate) fn take(&mut self, count: u32) -> Option<(&P, u32)> {
         let run = self.runs.last_mut()?;
         let slot = run.slots.start + run.used;
-        (slot < run.slots.end).then(|| {
-            run.used += 1;
+        (slot + count <= run.slots.end).then(|| {
+            run.used += count;
             (run.lease.page(), slot)
         })
     }

@@ -323,7 +323,12 @@ impl<R> Batch<R> {
                 let floor = self.tick_floor;
                 detail.clock.add(Stretch { part: credit.part, ticks, floor, period, rendering });
                 if entry.shape.logged {
+                    let is_late = detail.log.last() > ticks.first() && !ticks.is_empty();
                     detail.log.extend_from_slice(ticks);
+                    // Recordings may be read in any order, and ticks that can be trusted never fall.
+                    if is_late {
+                        detail.log.sort_unstable();
+                    }
                 }
             }
             (Channel::Statistics, None) | (Channel::Done, _) => {}

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::log::Node;
+use crate::stream::track::Node;
 use crate::{Error, PipelineStatistics, Result};
 
 #[derive(Clone, Copy, Debug)]

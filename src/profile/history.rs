@@ -126,8 +126,8 @@ pub struct SummaryRow {
 #[cfg(test)]
 mod tests {
     use super::super::frame::ReadTrack;
-    use super::super::log::{NONE, Node};
     use super::*;
+    use crate::stream::track::{NONE, Node};
 
     fn frame(label: &str, ticks: Option<[u64; 2]>) -> Frame {
         let node = Node {

@@ -146,8 +146,10 @@ impl Profiler {
     pub fn poll(&self) -> Option<Frame> {
         let mut history = lock(&self.0.history);
         let is_settled = || lock(&self.0.state).ended.front().map(Unread::is_settled);
+        let core = &self.0.engine.core;
+        core.drain();
         if !is_settled()? {
-            self.0.engine.core.pump();
+            core.pump();
         }
         let mut state = lock(&self.0.state);
         let unread = state.ended.pop_front_if(|unread| unread.is_settled())?;

@@ -2,9 +2,9 @@
 
 use std::ops::{BitOr, Deref, DerefMut};
 
-use super::log::{self, TrackId};
 use crate::record::{HasEncoder, HasStream};
 use crate::stream::Stream;
+use crate::stream::track::TrackId;
 use crate::{Draw, Encode, Record};
 
 /// What a scope measures besides time. Combine them with `|`.
@@ -55,7 +55,7 @@ impl<R: Record> Drop for Scope<'_, R> {
     #[inline]
     fn drop(&mut self) {
         if let Some((track, node)) = self.place {
-            log::close(self.target.stream(), track, node);
+            self.target.stream().close_scope(track, node);
         }
     }
 }

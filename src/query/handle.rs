@@ -45,18 +45,31 @@ impl Handle {
         self.signal.query()
     }
 
-    /// Reads what is known, without asking the device.
+    /// The answer of a simple bracket, which takes no lock.
     #[inline]
+    fn answered(&self) -> Option<Entry> {
+        self.signal.answer().filter(|_| !self.core.gpu.is_lost()).map(Entry::answered)
+    }
+
+    /// Reads what is known, without asking the device.
     pub(crate) fn read<T>(&self, answer: impl FnOnce(&Entry, &Gpu) -> T) -> Result<Poll<T>> {
         let gpu = &self.core.gpu;
-        match self.signal.answer() {
-            Some(sum) if !gpu.is_lost() => Ok(Poll::Ready(answer(&Entry::answered(sum), gpu))),
-            _ => self.core.ledger().read(self.id(), |entry| answer(entry, gpu)),
+        match self.answered() {
+            Some(entry) => Ok(Poll::Ready(answer(&entry, gpu))),
+            None => self.core.ledger().read(self.id(), |entry| answer(entry, gpu)),
         }
     }
 
     #[inline]
     pub(crate) fn poll<T>(&self, mut answer: impl FnMut(&Entry, &Gpu) -> T) -> Result<Poll<T>> {
+        match self.answered() {
+            Some(entry) => Ok(Poll::Ready(answer(&entry, &self.core.gpu))),
+            None => self.poll_ledger(answer),
+        }
+    }
+
+    #[inline(never)]
+    fn poll_ledger<T>(&self, mut answer: impl FnMut(&Entry, &Gpu) -> T) -> Result<Poll<T>> {
         match self.read(&mut answer) {
             Ok(Poll::Pending) if self.ask_device() => self.read(answer),
             known => known,

@@ -25,16 +25,18 @@ impl Stream {
         if self.predicate.is_some() {
             return self.draw_predicated(arguments);
         }
-        self.draw_unpredicated(arguments);
+        match self.prepare_plainly(arguments.vertices()) {
+            Some(start) => self.script.commands.push(Command::direct(start, arguments)),
+            None => self.draw_unpredicated(arguments),
+        }
     }
 
-    #[inline]
     pub(super) fn draw_unpredicated(&mut self, arguments: Arguments) {
         if let Some(start) = self.prepare(Source::Wrapper, arguments.vertices()) {
             if self.slicer.counts_draws() {
                 self.count_inputs(arguments);
             }
-            self.script.commands.push(Command::Direct { start, arguments, stop: Channels::NONE });
+            self.script.commands.push(Command::direct(start, arguments));
         }
     }
 
@@ -135,7 +137,8 @@ impl Stream {
         if !self.in_compute_pass() {
             self.note_unknown_inputs();
         }
-        let Some(start) = self.prepare(source, 0) else { return false };
+        let start = self.prepare_plainly(0).or_else(|| self.prepare(source, 0));
+        let Some(start) = start else { return false };
         self.script.commands.push(Command::Start(start));
         true
     }
@@ -170,40 +173,33 @@ impl Stream {
         }
     }
 
+    /// The common case of [`Stream::prepare`]: at most an occlusion slice starts, in a segment with
+    /// room for it. Returns `None` if this is not it.
+    #[inline]
+    fn prepare_plainly(&mut self, vertices: u32) -> Option<Channels> {
+        let open = self.pass.as_mut()?.open.as_mut().filter(|open| open.is_plain)?;
+        let wanted = self.slicer.wanted();
+        if !(wanted - Channel::Occlusion.only()).is_empty()
+            || self.slicer.times_passes()
+            || matches!(self.drawing, Drawing::Nothing)
+        {
+            return None;
+        }
+        let starting = wanted - self.slicer.running();
+        if !starting.is_empty() {
+            let used = self.slicer.slices()[Channel::Occlusion] - open.start[Channel::Occlusion];
+            if used >= open.room || open.pacer.is_due() {
+                return None;
+            }
+            self.slicer.start(Channel::Occlusion);
+        }
+        open.pacer.count_draw(vertices);
+        Some(starting)
+    }
+
     /// Opens a segment and starts slices as needed. Returns the channels that the player must
     /// start, or `None` if the draw must be left out.
-    #[inline]
     fn prepare(&mut self, source: Source, vertices: u32) -> Option<Channels> {
-        let wanted = self.slicer.wanted();
-        let starting = wanted - self.slicer.running();
-        let occlusion = self.slicer.slices()[Channel::Occlusion];
-        // The common case: at most an occlusion slice starts, in a plain segment with room for it.
-        if let Some(pass) = &mut self.pass
-            && let Some(open) = &mut pass.open
-            && open.has_work
-            && !(self.counting
-                || pass.is_multiview
-                || pass.target.is_compute
-                || wanted.has(Channel::Counter))
-            && !matches!(self.drawing, Drawing::Nothing)
-            && (!starting.has(Channel::Occlusion)
-                || occlusion - open.start[Channel::Occlusion] < open.room && !open.pacer.is_due())
-        {
-            open.pacer.count_draw(vertices);
-            return Some(self.start(starting));
-        }
-        self.prepare_slowly(source, vertices)
-    }
-
-    #[inline]
-    fn start(&mut self, channels: Channels) -> Channels {
-        for channel in channels {
-            self.slicer.start(channel);
-        }
-        channels
-    }
-
-    fn prepare_slowly(&mut self, source: Source, vertices: u32) -> Option<Channels> {
         let Some(pass) = &self.pass else {
             self.refuse(Error::InvalidCall(
                 "there is no target to draw to; call `set_target` first",
@@ -214,6 +210,7 @@ impl Stream {
             self.refuse(Error::InvalidCall("no pipeline is set; call `set_pipeline` first"));
             return None;
         }
+        let is_plain = !(pass.target.is_compute || pass.is_multiview);
         let mut wanted = self.slicer.wanted();
         if pass.target.is_compute {
             wanted = wanted & Channel::Statistics.only();
@@ -231,18 +228,21 @@ impl Stream {
             self.relieve_driver();
         }
         wanted = self.make_room(wanted, layers);
-        if let Some(open) = self.open_mut() {
-            open.pacer.count_draw(vertices);
-        }
 
         let counting = wanted.has(Channel::Counter);
+        if let Some(open) = self.open_mut() {
+            open.pacer.count_draw(vertices);
+            open.is_plain = is_plain && !counting && !open.is_layered;
+        }
         if std::mem::replace(&mut self.counting, counting) != counting {
             self.script.set(Setting::Counting(counting));
         }
         if let Some(frame) = &mut self.frame {
             frame.has_drawn = true;
         }
-        Some(self.start(wanted - self.slicer.running()))
+        let starting = wanted - self.slicer.running();
+        starting.for_each(|channel| _ = self.slicer.start(channel));
+        Some(starting)
     }
 
     /// Has the driver draw what it holds, if a query is about to begin on top of too much.

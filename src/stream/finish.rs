@@ -22,20 +22,10 @@ impl Stream {
         }
     }
 
-    fn close_journals(&mut self, all: bool) {
-        for journal in std::mem::take(&mut self.journals) {
-            if all || !journal.is_in_use() {
-                journal.close(self);
-            } else {
-                self.journals.push(journal);
-            }
-        }
-    }
-
     /// Finishes a recording of the application's. Open brackets wait for its next one.
     pub(crate) fn finish(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
         self.end_pass();
-        self.close_journals(true);
+        self.close_tracks(true);
         let (_, result) = self.seal(encoder);
         result.and(self.take_refusal())
     }
@@ -43,7 +33,7 @@ impl Stream {
     /// Finishes one recording of a context's, and starts the next with the open brackets.
     pub(crate) fn turn_over(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
         self.settle();
-        self.close_journals(false);
+        self.close_tracks(false);
         let (carried, result) = self.seal(encoder);
         self.earlier_ticks += u64::from(self.slicer.slices()[Channel::Ticks]);
         let mut ledger = self.core.ledger();

@@ -4,7 +4,7 @@ use super::Stream;
 use super::script::Command;
 use crate::ledger::{Channel, Channels, QueryId, Shape};
 use crate::query::{Handle, Role};
-use crate::{Error, Result, TimestampSupport};
+use crate::{Error, Result};
 
 impl Stream {
     #[inline]
@@ -101,27 +101,35 @@ impl Stream {
 
     /// The number that the next tick of this stream gets.
     #[inline]
-    pub(crate) fn next_tick(&self) -> u64 {
+    pub(super) fn next_tick(&self) -> u64 {
         self.earlier_ticks + u64::from(self.slicer.slices()[Channel::Ticks])
     }
 
     /// Writes a timestamp, splitting the pass if the device cannot write one inside it.
-    #[inline]
-    pub(crate) fn tick(&mut self) -> Result<()> {
+    pub(super) fn tick(&mut self) -> Result<()> {
         if self.slicer.slices()[Channel::Ticks] as usize >= self.max_ticks {
             return Err(Error::TooMuchInFlight { what: "timestamps", limit: self.max_ticks });
         }
-        let inside = self.core.capabilities.timestamps == TimestampSupport::InsidePasses;
-        if inside
-            && self.pass.as_ref().is_some_and(|pass| pass.open.is_some() && !pass.is_multiview)
-        {
-            self.slicer.start(Channel::Ticks);
-            self.script.commands.push(Command::Tick);
-        } else {
+        if !self.tick_inside_pass() {
             self.split()?;
             self.tick_between_passes();
         }
         Ok(())
+    }
+
+    /// The common case of [`Stream::tick`]. Returns false if this is not it.
+    #[inline]
+    pub(super) fn tick_inside_pass(&mut self) -> bool {
+        let can = self.open().is_some_and(|open| open.takes_ticks)
+            && (self.slicer.slices()[Channel::Ticks] as usize) < self.max_ticks;
+        if can {
+            self.slicer.start(Channel::Ticks);
+            match self.script.commands.last_mut() {
+                Some(Command::Direct { ticks, .. }) if *ticks < u8::MAX => *ticks += 1,
+                _ => self.script.commands.push(Command::Tick),
+            }
+        }
+        can
     }
 
     pub(super) fn tick_between_passes(&mut self) -> u32 {

@@ -16,6 +16,7 @@ mod player;
 mod predicate;
 mod script;
 mod state;
+pub(crate) mod track;
 mod transfer;
 
 pub(crate) use attachments::{Attachments, ColorAttachment, DepthAttachment};
@@ -23,7 +24,6 @@ pub(crate) use frame::Frame;
 pub use predicate::PredicationOp;
 pub(crate) use script::{Arguments, Indirect, Setting};
 
-use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
@@ -32,13 +32,6 @@ use crate::ledger::{Order, Slicer};
 use crate::pipeline::Countable;
 use crate::{Error, Result};
 use script::Script;
-
-/// Something that an upper layer keeps for as long as a recording lasts.
-pub(crate) trait Journal: Any + Send + Sync {
-    /// Whether it must outlive a flush.
-    fn is_in_use(&self) -> bool;
-    fn close(self: Box<Self>, stream: &mut Stream);
-}
 
 /// The pipeline that the next draw uses, as far as counting is concerned.
 #[derive(Clone, Debug, Default)]
@@ -65,7 +58,7 @@ pub(crate) struct Stream {
     predicate: Option<predicate::Predicate>,
     ungathered: Vec<gather::Ungathered>,
     payloads: Vec<Payload>,
-    pub(crate) journals: Vec<Box<dyn Journal>>,
+    tracks: Vec<track::Track>,
     /// Only a context has frames.
     pub(crate) frame: Option<Box<Frame>>,
     /// Ticks written by the recordings before this one.
@@ -105,7 +98,7 @@ impl Stream {
             predicate: None,
             ungathered: Vec::new(),
             payloads: Vec::new(),
-            journals: Vec::new(),
+            tracks: Vec::new(),
             frame,
             earlier_ticks: 0,
             max_ticks,

@@ -7,7 +7,7 @@ use super::{Attachments, Drawing, Setting, Stream};
 use crate::gpu::Pacer;
 use crate::gpu::slots::PAGE_SLOTS;
 use crate::ledger::{Channel, Channels, PerChannel};
-use crate::{Error, Result, Unsplittable};
+use crate::{Error, Result, TimestampSupport, Unsplittable};
 
 #[derive(Clone, Debug)]
 pub(super) struct Target {
@@ -36,6 +36,9 @@ pub(super) struct Open {
     pub(super) room: u32,
     pub(super) pacer: Pacer,
     pub(super) has_work: bool,
+    /// Its latest draw needed no more than a query of wgpu's, in a plain render pass.
+    pub(super) is_plain: bool,
+    pub(super) takes_ticks: bool,
     pub(super) is_layered: bool,
     /// It has been played and handed out, so it can no longer be changed.
     pub(super) is_raw: bool,
@@ -191,6 +194,9 @@ impl Stream {
             room: PAGE_SLOTS,
             pacer: self.core.gpu.pacer(pass.target.attachments.textures().next()),
             has_work: false,
+            is_plain: false,
+            takes_ticks: self.core.capabilities.timestamps == TimestampSupport::InsidePasses
+                && !pass.is_multiview,
             is_layered: false,
             is_raw: false,
             tick_before,

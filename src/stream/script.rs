@@ -30,11 +30,12 @@ pub(super) enum Command {
     Nudge {
         slot: u32,
     },
-    /// A draw or dispatch, with the `Start` before it and the `Stop` after it folded in.
+    /// A draw or dispatch, with the `Start` before it and the `Stop` and `Tick`s after it folded in.
     Direct {
         start: Channels,
         arguments: Arguments,
         stop: Channels,
+        ticks: u8,
     },
     /// A draw or dispatch whose arguments are at this word of the workspace.
     Predicated {
@@ -43,6 +44,13 @@ pub(super) enum Command {
     },
     /// Runs the next call.
     Call,
+}
+
+impl Command {
+    #[inline]
+    pub(super) fn direct(start: Channels, arguments: Arguments) -> Self {
+        Self::Direct { start, arguments, stop: Channels::NONE, ticks: 0 }
+    }
 }
 
 /// The arguments of a draw or dispatch, in the order of wgpu's indirect buffers.

@@ -272,7 +272,7 @@ impl World {
                 self.pages_made += 1;
                 runs.push(self.pool.lease(1, wanted, || Ok(self.pages_made)).unwrap());
             }
-            let (&page, slot) = runs.take().unwrap();
+            let (&page, slot) = runs.take(1).unwrap();
             let before = self.owners.insert((page, slot), *number);
             assert!(before.is_none() || self.is_lost, "a slot was reused in flight");
             writes.push(((page, slot), 0));

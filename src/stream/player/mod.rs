@@ -15,7 +15,7 @@ use crate::engine::{Core, Flight};
 use crate::gpu::{Gpu, Page, Pooled, SliceMap};
 use crate::ledger::{Channel, Channels, PerChannel};
 use crate::{Error, Result};
-use segment::{Live, Wgpu};
+use segment::{Live, Wgpu, either};
 use state::User;
 
 /// After a failure it still plays the application's commands, and measures nothing.
@@ -63,14 +63,17 @@ impl Player {
             let (mut settings, mut calls) = (settings.drain(..), calls.drain(..));
             for command in commands.drain(..) {
                 match command {
-                    Command::Direct { start, arguments, stop } => {
+                    Command::Direct { start, arguments, stop, ticks } => {
                         self.start(&core.gpu, start);
                         self.direct(arguments);
                         self.stop(stop);
+                        if ticks > 0 {
+                            self.tick(&core.gpu, encoder, ticks.into());
+                        }
                     }
                     Command::Start(channels) => self.start(&core.gpu, channels),
                     Command::Stop(channels) => self.stop(channels),
-                    Command::Tick => self.tick(&core.gpu, encoder),
+                    Command::Tick => self.tick(&core.gpu, encoder, 1),
                     Command::Nudge { slot } => self.nudge(&core.gpu, slot),
                     Command::Set => settings
                         .next()
@@ -169,60 +172,76 @@ impl Player {
     #[inline]
     fn reserve(&mut self, gpu: &Gpu, channel: Channel, needed: u32) -> bool {
         if self.slices.runs[channel].room() < needed && self.failure.is_none() {
-            let runs = &mut self.slices.runs[channel];
-            // A recording that is played piece by piece doubles its slots each time.
-            let wanted = (self.expected[channel] - runs.len()).max(runs.len());
-            let lease = gpu.lease_slots(channel, needed, wanted).map(|lease| runs.push(lease));
-            self.check(lease);
+            self.lease(gpu, channel, needed);
         }
         self.failure.is_none()
     }
 
-    #[inline]
+    #[cold]
+    fn lease(&mut self, gpu: &Gpu, channel: Channel, needed: u32) {
+        let runs = &mut self.slices.runs[channel];
+        // A recording that is played piece by piece doubles its slots each time.
+        let wanted = (self.expected[channel] - runs.len()).max(runs.len());
+        let lease = gpu.lease_slots(channel, needed, wanted).map(|lease| runs.push(lease));
+        self.check(lease);
+    }
+
+    /// Each channel is spelt out, so that the code for the common one is short.
+    #[inline(always)]
     fn start(&mut self, gpu: &Gpu, channels: Channels) {
-        for channel in channels {
-            let is_reserved = self.reserve(gpu, channel, 1);
-            let Some(live) = self.live.as_mut().filter(|_| is_reserved) else { continue };
-            let Some((page, slot)) = self.slices.runs[channel].take() else { continue };
-            live.running = live.running | channel.only();
-            match (channel, &mut live.pass, page.set()) {
-                (Channel::Occlusion, Wgpu::Render(pass), _) => pass.begin_occlusion_query(slot),
-                (Channel::Statistics, Wgpu::Render(pass), Some(set)) => {
-                    pass.begin_pipeline_statistics_query(set, slot)
-                }
-                (Channel::Statistics, Wgpu::Compute(pass), Some(set)) => {
-                    pass.begin_pipeline_statistics_query(set, slot)
-                }
-                _ => self.state.counter_moved(),
-            }
+        if channels.has(Channel::Occlusion)
+            && let Some((Wgpu::Render(pass), _, slot)) = self.take_slot(gpu, Channel::Occlusion)
+        {
+            pass.begin_occlusion_query(slot);
+        }
+        if channels.has(Channel::Counter) && self.take_slot(gpu, Channel::Counter).is_some() {
+            self.state.counter_moved();
+        }
+        if channels.has(Channel::Statistics)
+            && let Some((pass, page, slot)) = self.take_slot(gpu, Channel::Statistics)
+            && let Some(set) = page.set()
+        {
+            either!(pass, pass => pass.begin_pipeline_statistics_query(set, slot));
         }
     }
 
-    #[inline]
+    /// Gives a slice that starts in the open pass its slot.
+    #[inline(always)]
+    fn take_slot(&mut self, gpu: &Gpu, channel: Channel) -> Option<(&mut Wgpu, &Page, u32)> {
+        let is_reserved = self.reserve(gpu, channel, 1);
+        let live = self.live.as_mut().filter(|_| is_reserved)?;
+        let (page, slot) = self.slices.runs[channel].take(1)?;
+        live.running = live.running | channel.only();
+        Some((&mut live.pass, page, slot))
+    }
+
+    #[inline(always)]
     fn stop(&mut self, channels: Channels) {
-        let Some(live) = &mut self.live else { return };
-        for channel in channels & live.running {
-            match (channel, &mut live.pass) {
-                (Channel::Occlusion, Wgpu::Render(pass)) => pass.end_occlusion_query(),
-                (Channel::Statistics, Wgpu::Render(pass)) => pass.end_pipeline_statistics_query(),
-                (Channel::Statistics, Wgpu::Compute(pass)) => pass.end_pipeline_statistics_query(),
-                _ => {}
-            }
-        }
+        let Some(live) = self.live.as_mut().filter(|_| !channels.is_empty()) else { return };
+        let stopping = channels & live.running;
         live.running = live.running - channels;
+        if let (true, Wgpu::Render(pass)) = (stopping.has(Channel::Occlusion), &mut live.pass) {
+            pass.end_occlusion_query();
+        }
+        if stopping.has(Channel::Statistics) {
+            either!(&mut live.pass, pass => pass.end_pipeline_statistics_query());
+        }
     }
 
     #[inline]
-    fn tick(&mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder) {
-        if !self.reserve(gpu, Channel::Ticks, 1) {
+    fn tick(&mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder, count: u32) {
+        if !self.reserve(gpu, Channel::Ticks, count) {
             return;
         }
-        let Some((set, slot)) = with_set(self.slices.runs[Channel::Ticks].take()) else { return };
+        let Some((set, first)) = with_set(self.slices.runs[Channel::Ticks].take(count)) else {
+            return;
+        };
+        let mut slots = first..first + count;
         match self.live.as_mut().map(|live| &mut live.pass) {
-            Some(Wgpu::Render(pass)) => pass.write_timestamp(set, slot),
-            Some(Wgpu::Compute(pass)) => pass.write_timestamp(set, slot),
+            Some(Wgpu::Render(pass)) => slots.for_each(|slot| pass.write_timestamp(set, slot)),
+            Some(Wgpu::Compute(pass)) => slots.for_each(|slot| pass.write_timestamp(set, slot)),
             None => {
-                let written = gpu.write_timestamp(encoder, set, slot);
+                let written = slots.try_for_each(|slot| gpu.write_timestamp(encoder, set, slot));
                 self.check(written);
             }
         }

@@ -65,7 +65,7 @@ impl Player {
             self.slices.clear_counters(encoder, segment.slices[Channel::Counter]);
         }
         if has_end_tick {
-            self.slices.runs[Channel::Ticks].take();
+            self.slices.runs[Channel::Ticks].take(1);
         }
         let end_tick = with_set(self.slices.runs[Channel::Ticks].latest()).filter(|_| has_end_tick);
         let own = segment.target.attachments.timestamps.as_ref();
