@@ -38,9 +38,11 @@ impl Spot {
     }
 }
 
+/// Only an [idle](State::is_idle) state can be changed by any thread, and needs
+/// [`Word::replace`]. `Open` is its recording's to change, and the others the lock holder's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum State {
-    /// The query's entry has its state. While that is open, only the lock's holder may change this.
+    /// The query's entry has its state.
     InEntry {
         is_open: bool,
     },
@@ -76,6 +78,11 @@ impl State {
     }
 
     #[inline]
+    pub(super) fn is_idle(self) -> bool {
+        matches!(self, Self::InEntry { is_open: false } | Self::Answered(_))
+    }
+
+    #[inline]
     pub(super) fn is_open(self) -> bool {
         matches!(self, Self::InEntry { is_open: true } | Self::Open(_))
     }
@@ -91,7 +98,6 @@ impl Word {
         State::from_word(self.0.load(Ordering::Acquire))
     }
 
-    /// For a state that no other thread can change.
     #[inline]
     pub(super) fn set(&self, state: State) {
         self.0.store(state.to_word(), Ordering::Release);

@@ -32,14 +32,24 @@ pub(super) struct Draft {
 }
 
 impl Slicer {
-    /// Starts a new issue, or returns false to leave that to [`Ledger::begin`]. The caller has cut
-    /// the channel, and has seen that the device is not lost.
+    /// Starts a new issue, or returns false to leave that to [`Ledger::begin_simple`]. The caller
+    /// has cut the channel, and has seen that the device is not lost.
     #[inline]
     pub(crate) fn begin_simple(&mut self, signal: &Signal, channel: Channel) -> bool {
+        self.begin_simple_if(signal, channel, State::is_idle)
+    }
+
+    #[inline(always)]
+    fn begin_simple_if(
+        &mut self,
+        signal: &Signal,
+        channel: Channel,
+        may_replace: impl Fn(State) -> bool,
+    ) -> bool {
         let (position, before) = (self.draft.brackets.len(), signal.word().get());
         let begun = position < self.draft.limit
             && self.spoiler(channel).is_none()
-            && !before.is_open()
+            && may_replace(before)
             && signal.word().replace(before, State::Open(Spot::new(self.batch, position)));
         if begun {
             let start = self.slices()[channel];
@@ -50,14 +60,13 @@ impl Slicer {
         begun
     }
 
-    /// Like [`Slicer::begin_simple`], for [`Ledger::end`].
+    /// Ends a simple bracket, or returns false to leave that to [`Ledger::end`].
     #[inline]
     pub(crate) fn end_simple(&mut self, signal: &Signal, channel: Channel) -> bool {
         let State::Open(spot) = signal.word().get() else { return false };
-        let ended = self.drafted(signal.query(), spot).is_some()
-            && self.spoiler(channel).is_none()
-            && signal.word().replace(State::Open(spot), State::Ended(spot));
+        let ended = self.drafted(signal.query(), spot).is_some() && self.spoiler(channel).is_none();
         if ended {
+            signal.word().set(State::Ended(spot));
             self.draft.brackets[spot.position()].end = self.slices()[channel];
             self.close_bracket(channel);
         }
@@ -72,6 +81,18 @@ impl Slicer {
 }
 
 impl<R> Ledger<R> {
+    /// Like [`Slicer::begin_simple`], also for a query that is pending or a tally that is due.
+    /// Returns false to leave the issue to [`Ledger::begin`].
+    pub(crate) fn begin_simple(
+        &mut self,
+        signal: &Signal,
+        channel: Channel,
+        slicer: &mut Slicer,
+    ) -> bool {
+        self.tally(slicer);
+        !self.lost && slicer.begin_simple_if(signal, channel, |state| !state.is_open())
+    }
+
     /// Adds the recording's new simple brackets to the load, and allows it some more.
     pub(super) fn tally(&mut self, slicer: &mut Slicer) {
         let draft = &mut slicer.draft;
@@ -107,19 +128,21 @@ impl<R> Ledger<R> {
     }
 
     /// The query's state. A simple bracket whose recording was leaked is failed here, because the
-    /// list that names it went with the recording.
+    /// list that names it went with the recording. That is also the one time that an open bracket
+    /// is taken from its recording, which can still exist only if its encoder was swapped away.
     #[inline]
     pub(super) fn state(&mut self, query: QueryId) -> State {
-        loop {
-            match self.words[query].get() {
-                state @ (State::Open(spot) | State::Ended(spot))
-                    if self.batch_at(spot).is_none() =>
-                {
-                    self.conclude(query, state, Err(&Error::NotFinished));
-                }
-                state => return state,
-            }
+        let state = self.words[query].get();
+        let (spot, phase) = match state {
+            State::Open(spot) => (spot, Phase::Broken),
+            State::Ended(spot) => (spot, Phase::Issued),
+            State::InEntry { .. } | State::Answered(_) => return state,
+        };
+        if self.batch_at(spot).is_some() {
+            return state;
         }
+        self.conclude(query, phase, Err(&Error::NotFinished));
+        State::InEntry { is_open: state.is_open() }
     }
 
     /// Makes the query's entry hold its state from now on, for a begin. Fails if it is open in
@@ -173,36 +196,36 @@ impl<R> Ledger<R> {
     pub(super) fn settle_simple(&mut self, id: BatchId, values: Result<&Values<'_>, &Error>) {
         let brackets = std::mem::take(&mut self.batches[id.index as usize].simple);
         for (position, &Simple { query, start, end, channel }) in brackets.iter().enumerate() {
-            let Some(word) = self.words.get(query) else { continue };
             let ended = State::Ended(Spot::new(id, position));
+            let Some(word) = self.words.get(query).filter(|word| word.get() == ended) else {
+                continue;
+            };
             match values {
                 Ok(values)
                     if channel == Channel::Counter && values.counter_overflowed(start..end) =>
                 {
-                    self.conclude(query, ended, Err(&Uncountable::TooManyLayers.into()));
+                    self.conclude(query, Phase::Issued, Err(&Uncountable::TooManyLayers.into()));
                 }
                 Ok(values) => match values.sum(channel, start..end, 0) {
-                    sum @ ..=State::PAYLOAD => _ = word.replace(ended, State::Answered(sum)),
-                    sum => self.conclude(query, ended, Ok(sum)),
+                    sum @ ..=State::PAYLOAD => word.set(State::Answered(sum)),
+                    sum => self.conclude(query, Phase::Issued, Ok(sum)),
                 },
-                Err(error) => self.conclude(query, ended, Err(error)),
+                Err(error) => self.conclude(query, Phase::Issued, Err(error)),
             }
         }
         self.batches[id.index as usize].simple = brackets;
     }
 
-    /// Gives a simple bracket an outcome that only an entry can hold, if its state is still `seen`.
+    /// Gives a simple bracket an outcome that only an entry can hold.
     #[cold]
-    fn conclude(&mut self, query: QueryId, seen: State, outcome: Result<u64, &Error>) {
-        let is_open = seen.is_open();
-        if self.words[query].replace(seen, State::InEntry { is_open }) {
-            self.restart(query, Shape::default());
-            let entry = &mut self.entries[query.0 as usize];
-            entry.phase = if is_open { Phase::Broken } else { Phase::Issued };
-            match outcome {
-                Ok(sum) => entry.sum = sum,
-                Err(error) => entry.fail(error),
-            }
+    fn conclude(&mut self, query: QueryId, phase: Phase, outcome: Result<u64, &Error>) {
+        self.words[query].set(State::InEntry { is_open: phase == Phase::Broken });
+        self.restart(query, Shape::default());
+        let entry = &mut self.entries[query.0 as usize];
+        entry.phase = phase;
+        match outcome {
+            Ok(sum) => entry.sum = sum,
+            Err(error) => entry.fail(error),
         }
     }
 

@@ -18,14 +18,20 @@ pub(super) struct Counts {
 pub(super) struct ReadTrack {
     pub(super) nodes: Vec<Node>,
     pub(super) labels: String,
-    pub(super) counts: Vec<Counts>,
+    /// Those of the nodes that have any, in order.
+    pub(super) counts: Vec<(u32, Counts)>,
     pub(super) ticks: Vec<u64>,
 }
 
 impl ReadTrack {
-    #[inline]
-    fn label(&self, node: &Node) -> &str {
-        &self.labels[node.label.start as usize..node.label.end as usize]
+    fn label(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |before| self.nodes[before].label_end);
+        &self.labels[start as usize..self.nodes[index].label_end as usize]
+    }
+
+    fn counts(&self, index: usize) -> Option<Counts> {
+        let at = self.counts.binary_search_by_key(&index, |(node, _)| *node as usize).ok()?;
+        Some(self.counts[at].1)
     }
 
     #[inline]
@@ -96,7 +102,7 @@ impl Frame {
 
     /// The outermost scopes. Those of one recording come in the order that they were opened.
     pub fn roots(&self) -> impl Iterator<Item = Timing<'_>> {
-        self.tracks.iter().flat_map(|track| Timing::siblings(self, track, 0..track.nodes.len()))
+        self.tracks.iter().flat_map(|track| Timing::siblings(self, track, 0, 0))
     }
 
     /// Every scope, each before its children.
@@ -127,16 +133,17 @@ pub struct Timing<'a> {
 }
 
 impl<'a> Timing<'a> {
+    /// The nodes at `depth`, from `first` until one is less deep.
     fn siblings(
         frame: &'a Frame,
         track: &'a ReadTrack,
-        mut nodes: Range<usize>,
+        first: usize,
+        depth: u32,
     ) -> impl Iterator<Item = Self> {
-        std::iter::from_fn(move || {
-            let index = nodes.clone().next()?;
-            nodes.start = track.nodes[index].end as usize;
-            Some(Self { frame, track, index })
-        })
+        ((first..).zip(&track.nodes[first..]))
+            .take_while(move |(_, node)| node.depth >= depth)
+            .filter(move |(_, node)| node.depth == depth)
+            .map(move |(index, _)| Self { frame, track, index })
     }
 
     #[inline]
@@ -156,14 +163,12 @@ impl<'a> Timing<'a> {
     /// The label that it was opened with.
     #[inline]
     pub fn label(&self) -> &'a str {
-        self.track.label(self.node())
+        self.track.label(self.index)
     }
 
     /// How many scopes enclose it.
     pub fn depth(&self) -> usize {
-        std::iter::successors(Some(self.node()), |node| self.track.nodes.get(node.parent as usize))
-            .count()
-            - 1
+        self.node().depth as usize
     }
 
     /// When it began, from the frame's first timestamp. `None` where the duration is.
@@ -180,18 +185,17 @@ impl<'a> Timing<'a> {
 
     /// The samples that passed, if they were asked for and could be counted.
     pub fn samples(&self) -> Option<u64> {
-        self.track.counts.get(self.node().counts as usize)?.samples
+        self.track.counts(self.index)?.samples
     }
 
     /// The pipeline statistics, if they were asked for and the device has them.
     pub fn statistics(&self) -> Option<PipelineStatistics> {
-        self.track.counts.get(self.node().counts as usize)?.statistics
+        self.track.counts(self.index)?.statistics
     }
 
     /// The scopes directly inside it.
     pub fn children(&self) -> impl Iterator<Item = Timing<'a>> + use<'a> {
-        let end = self.track.nodes.len().min(self.node().end as usize);
-        Self::siblings(self.frame, self.track, self.index + 1..end)
+        Self::siblings(self.frame, self.track, self.index + 1, self.node().depth + 1)
     }
 }
 

@@ -127,16 +127,10 @@ pub struct SummaryRow {
 mod tests {
     use super::super::frame::ReadTrack;
     use super::*;
-    use crate::stream::track::{NONE, Node};
+    use crate::stream::track::Node;
 
     fn frame(label: &str, ticks: Option<[u64; 2]>) -> Frame {
-        let node = Node {
-            label: 0..label.len() as u32,
-            parent: NONE,
-            end: 1,
-            ticks: [0, 1],
-            counts: NONE,
-        };
+        let node = Node { label_end: label.len() as u32, depth: 0, ticks: [0, 1] };
         let track = ReadTrack {
             nodes: vec![node],
             labels: label.into(),

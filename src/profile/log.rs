@@ -29,7 +29,7 @@ pub(super) fn open(
     }
     let place = stream.open_scope(label)?;
     if measure != Measure::TIME {
-        stream.count_in_scope(counters(shared, measure));
+        stream.count_in_scope(place.1, counters(shared, measure));
     }
     Some(place)
 }
@@ -123,7 +123,8 @@ impl Unread {
         let mut frame = Frame::new(self.number, dropped_before, self.error);
         for (query, log) in self.tracks {
             let Log { nodes, labels, counters } = log.unwrap_or_default();
-            let counts = counters.iter().map(read_counters).collect();
+            let counts =
+                counters.iter().map(|(node, queries)| (*node, read_counters(queries))).collect();
             frame.add(ReadTrack { nodes, labels, counts, ticks: Vec::new() }, take_ticks(&query));
         }
         frame

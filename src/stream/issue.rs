@@ -35,6 +35,11 @@ impl Stream {
 
     fn begin_in_ledger(&mut self, query: &Handle) -> Result<()> {
         self.check_engine(&query.core)?;
+        if let Some(channel) = query.simple
+            && self.core.ledger().begin_simple(&query.signal, channel, &mut self.slicer)
+        {
+            return Ok(());
+        }
         if query.role != Role::Plain {
             self.read_frame_clock(query.role)?;
         }

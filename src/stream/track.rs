@@ -1,24 +1,19 @@
 //! Nested, labelled pairs of ticks, for the profiler. They are kept in flat lists, so a scope
 //! takes no lock and allocates nothing.
 
-use std::ops::Range;
-
 use super::Stream;
 use crate::query::Handle;
 
-pub(crate) const NONE: u32 = u32::MAX;
+const NONE: u32 = u32::MAX;
 
 /// One scope. A track's scopes are listed as they open, so each is followed by its descendants.
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
-    pub(crate) label: Range<u32>,
-    pub(crate) parent: u32,
-    /// The first node after its descendants.
-    pub(crate) end: u32,
+    /// Its label starts where that of the node before it ends.
+    pub(crate) label_end: u32,
+    pub(crate) depth: u32,
     /// Its places among the track's ticks, or [`NONE`] if one could not be written.
     pub(crate) ticks: [u32; 2],
-    /// Its place among the log's counters, or [`NONE`].
-    pub(crate) counts: u32,
 }
 
 /// Queries that enclose what a scope does. One that could not be issued is taken out.
@@ -28,7 +23,8 @@ pub(crate) type Counters = [Option<Handle>; 2];
 pub(crate) struct Log {
     pub(crate) nodes: Vec<Node>,
     pub(crate) labels: String,
-    pub(crate) counters: Vec<Counters>,
+    /// Those of the nodes that have any, in order.
+    pub(crate) counters: Vec<(u32, Counters)>,
 }
 
 /// Unique among the tracks of one stream.
@@ -45,8 +41,7 @@ pub(super) struct Track {
     id: TrackId,
     first_tick: u64,
     log: Log,
-    /// The innermost open scope.
-    open: u32,
+    open_scopes: u32,
     on_close: Box<OnClose>,
 }
 
@@ -61,26 +56,27 @@ impl Stream {
     /// Adds a track and selects it. `on_close` gets its log when the recording is finished, or at
     /// the first flush with no scope open.
     pub(crate) fn add_track(&mut self, id: TrackId, log: Log, on_close: Box<OnClose>) {
-        self.tracks.push(Track { id, first_tick: self.next_tick(), log, open: NONE, on_close });
+        self.tracks.push(Track { id, first_tick: self.next_tick(), log, open_scopes: 0, on_close });
     }
 
     /// Selects the track for a new scope, if there is one. A scope stays in the frame of the one
     /// that encloses it.
     #[inline]
     pub(crate) fn select_track(&mut self, now: TrackId) -> bool {
-        self.select(|track| {
-            track.id.profiler == now.profiler && (track.id.frame == now.frame || track.open != NONE)
+        self.select(move |track| {
+            track.id.profiler == now.profiler
+                && (track.id.frame == now.frame || track.open_scopes > 0)
         })
     }
 
     /// The selected track is the last.
     #[inline]
     fn select(&mut self, test: impl Fn(&Track) -> bool) -> bool {
-        self.tracks.last().is_some_and(&test) || self.select_other(&test)
+        self.tracks.last().is_some_and(&test) || self.select_other(test)
     }
 
     #[cold]
-    fn select_other(&mut self, test: &dyn Fn(&Track) -> bool) -> bool {
+    fn select_other(&mut self, test: impl Fn(&Track) -> bool) -> bool {
         let found = self.tracks.iter().position(test);
         found.map(|index| self.tracks[index..].rotate_left(1)).is_some()
     }
@@ -90,52 +86,45 @@ impl Stream {
     pub(crate) fn open_scope(&mut self, label: &str) -> Option<(TrackId, u32)> {
         let tick = self.numbered_tick();
         let track = self.tracks.last_mut()?;
-        let (index, start) = (track.log.nodes.len() as u32, track.log.labels.len());
-        let end = u32::try_from(start + label.len()).ok()?;
+        let label_end = u32::try_from(track.log.labels.len() + label.len()).ok()?;
+        let (index, ticks) = (track.log.nodes.len() as u32, [track.place(tick), NONE]);
+        track.log.nodes.push(Node { label_end, depth: track.open_scopes, ticks });
+        track.open_scopes += 1;
         track.log.labels.push_str(label);
-        track.log.nodes.push(Node {
-            label: start as u32..end,
-            parent: track.open,
-            end: NONE,
-            ticks: [track.place(tick), NONE],
-            counts: NONE,
-        });
-        track.open = index;
         Some((track.id, index))
     }
 
     /// Has the scope that was just opened begin and end `counters`.
-    pub(crate) fn count_in_scope(&mut self, counters: Counters) {
+    pub(crate) fn count_in_scope(&mut self, index: u32, counters: Counters) {
         let begun = counters.map(|query| query.filter(|query| self.begin(query).is_ok()));
-        if let Some(Track { log, .. }) = self.tracks.last_mut()
-            && let Some(node) = log.nodes.last_mut()
-        {
-            node.counts = log.counters.len() as u32;
-            log.counters.push(begun);
+        if let Some(track) = self.tracks.last_mut() {
+            track.log.counters.push((index, begun));
         }
     }
 
     #[inline]
     pub(crate) fn close_scope(&mut self, id: TrackId, index: u32) {
         let tick = self.numbered_tick();
-        if self.select(|track| track.id == id)
+        if self.select(move |track| track.id == id)
             && let Some(track) = self.tracks.last_mut()
-            && let (tick, end) = (track.place(tick), track.log.nodes.len() as u32)
+            && let tick = track.place(tick)
             && let Some(node) = track.log.nodes.get_mut(index as usize)
         {
-            (node.end, node.ticks[1], track.open) = (end, tick, node.parent);
-            if node.counts != NONE {
-                let counts = node.counts as usize;
-                self.end_counters(counts);
+            (node.ticks[1], track.open_scopes) = (tick, node.depth);
+            if !track.log.counters.is_empty() {
+                self.end_counters(index);
             }
         }
     }
 
-    #[cold]
-    fn end_counters(&mut self, counts: usize) {
+    #[inline(never)]
+    fn end_counters(&mut self, index: u32) {
         let Some(mut track) = self.tracks.pop() else { return };
-        for query in &mut track.log.counters[counts] {
-            query.take_if(|query| self.end(query).is_err());
+        let all = &mut track.log.counters;
+        if let Ok(at) = all.binary_search_by_key(&index, |(node, _)| *node) {
+            for query in &mut all[at].1 {
+                query.take_if(|query| self.end(query).is_err());
+            }
         }
         self.tracks.push(track);
     }
@@ -143,13 +132,18 @@ impl Stream {
     #[inline]
     fn numbered_tick(&mut self) -> Option<u64> {
         // Splitting a pass can write ticks of its own, so ours is numbered afterwards.
-        (self.tick_inside_pass() || self.tick().is_ok()).then(|| self.next_tick() - 1)
+        (self.tick_inside_pass() || self.try_tick()).then(|| self.next_tick() - 1)
+    }
+
+    #[cold]
+    fn try_tick(&mut self) -> bool {
+        self.tick().is_ok()
     }
 
     /// Closes all tracks, or those with no scope open.
     pub(super) fn close_tracks(&mut self, all: bool) {
         for track in std::mem::take(&mut self.tracks) {
-            if all || track.open == NONE {
+            if all || track.open_scopes == 0 {
                 (track.on_close)(track.log, self);
             } else {
                 self.tracks.push(track);

@@ -25,7 +25,10 @@ fn record_and_deliver(ledger: &Mutex<Ledger<()>>, signals: &[Signal], round: u64
     for (query, signal) in (0..).zip(signals).cycle().take(20) {
         let (id, shape) = (signal.query(), Shape::of(CHANNEL));
         let may_be_simple = !(round + query).is_multiple_of(5);
-        if !(may_be_simple && slicer.begin_simple(signal, CHANNEL)) {
+        let is_simple = may_be_simple
+            && (slicer.begin_simple(signal, CHANNEL)
+                || lock(ledger).begin_simple(signal, CHANNEL, &mut slicer));
+        if !is_simple {
             match lock(ledger).begin(id, shape, &mut slicer) {
                 Err(Error::UnknownOrder) => continue,
                 begun => begun.unwrap(),

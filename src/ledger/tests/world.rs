@@ -225,12 +225,18 @@ impl World {
         let (slicer, (signal, model)) =
             (&mut self.streams[stream].as_mut().unwrap().slicer, &mut self.queries[query]);
         slicer.cut(CHANNEL.only());
-        let simple = if is_begin { Slicer::begin_simple } else { Slicer::end_simple };
         let issue = if is_begin { Ledger::begin } else { Ledger::end };
         // Any issue may be left to the ledger, and all of one query's are.
         let may_be_simple =
             !self.is_lost && query != 0 && !(number + query as u64).is_multiple_of(7);
-        let result = match may_be_simple && simple(slicer, signal, CHANNEL) {
+        let mut simple = || match is_begin {
+            true => {
+                slicer.begin_simple(signal, CHANNEL)
+                    || self.ledger.begin_simple(signal, CHANNEL, slicer)
+            }
+            false => slicer.end_simple(signal, CHANNEL),
+        };
+        let result = match may_be_simple && simple() {
             true => Ok(()),
             false => issue(&mut self.ledger, signal.query(), Shape::of(CHANNEL), slicer),
         };
