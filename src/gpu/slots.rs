@@ -146,10 +146,16 @@ impl<P> Runs<P> {
         self.runs.last().map_or(0, |run| run.first_slice + run.used)
     }
 
-    /// Slots left in the current page.
+    /// The slots left in the current page.
+    #[inline]
+    pub(crate) fn free(&self) -> Range<u32> {
+        self.runs.last().map_or(0..0, |run| run.slots.start + run.used..run.slots.end)
+    }
+
     #[inline]
     pub(crate) fn room(&self) -> u32 {
-        self.runs.last().map_or(0, |run| run.slots.end - run.slots.start - run.used)
+        let free = self.free();
+        free.end - free.start
     }
 
     pub(crate) fn push(&mut self, lease: Lease<P>) {

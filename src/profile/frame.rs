@@ -50,8 +50,8 @@ pub struct Frame {
     tracks: Vec<Arc<ReadTrack>>,
     /// The earliest tick.
     pub(super) origin: u64,
-    /// Nanoseconds a tick.
-    period: f64,
+    /// Nanoseconds in 2^32 ticks, or 0 before any are read.
+    scale: u64,
 }
 
 impl Frame {
@@ -63,16 +63,17 @@ impl Frame {
             error,
             tracks: Vec::new(),
             origin: u64::MAX,
-            period: 0.0,
+            scale: 0,
         }
     }
 
     pub(super) fn add(&mut self, mut track: ReadTrack, ticks: Result<Option<(Vec<u64>, f64)>>) {
         match ticks {
             Ok(Some((ticks, period))) => {
-                self.is_disjoint |= self.period != 0.0 && self.period != period;
+                let scale = (period * 2f64.powi(32)) as u64;
+                self.is_disjoint |= self.scale != 0 && self.scale != scale;
                 self.origin = ticks.first().map_or(self.origin, |&first| self.origin.min(first));
-                (track.ticks, self.period) = (ticks, period);
+                (track.ticks, self.scale) = (ticks, scale);
             }
             Ok(None) => self.is_disjoint |= self.error.is_none(),
             Err(error) => self.error = self.error.take().or(Some(error)),
@@ -106,6 +107,7 @@ impl Frame {
     }
 
     /// Every scope, each before its children.
+    #[inline]
     pub fn scopes(&self) -> impl Iterator<Item = Timing<'_>> {
         self.tracks.iter().flat_map(move |track| {
             (0..track.nodes.len()).map(move |index| Timing { frame: self, track, index })
@@ -119,8 +121,7 @@ impl Frame {
 
     #[inline]
     pub(super) fn nanos(&self, ticks: u64) -> u64 {
-        // Signed conversions are single instructions.
-        (ticks as i64 as f64 * self.period) as i64 as u64
+        ((u128::from(ticks) * u128::from(self.scale)) >> 32) as u64
     }
 }
 

@@ -52,7 +52,7 @@ impl<'a, R: Record> Scope<'a, R> {
 }
 
 impl<R: Record> Drop for Scope<'_, R> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if let Some((track, node)) = self.place {
             self.target.stream().close_scope(track, node);

@@ -20,7 +20,7 @@ enum Source {
 }
 
 impl Stream {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn draw(&mut self, arguments: Arguments) {
         if self.predicate.is_some() {
             return self.draw_predicated(arguments);
@@ -175,7 +175,7 @@ impl Stream {
 
     /// The common case of [`Stream::prepare`]: at most an occlusion slice starts, in a segment with
     /// room for it. Returns `None` if this is not it.
-    #[inline]
+    #[inline(always)]
     fn prepare_plainly(&mut self, vertices: u32) -> Option<Channels> {
         let open = self.pass.as_mut()?.open.as_mut().filter(|open| open.is_plain)?;
         let wanted = self.slicer.wanted();

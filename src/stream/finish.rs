@@ -2,7 +2,7 @@
 
 use super::Stream;
 use crate::engine::{Readback, Subject};
-use crate::ledger::{Channel, Issue, Order};
+use crate::ledger::{Issue, Order};
 use crate::{Error, Result};
 
 impl Stream {
@@ -35,7 +35,7 @@ impl Stream {
         self.settle();
         self.close_tracks(false);
         let (carried, result) = self.seal(encoder);
-        self.earlier_ticks += u64::from(self.slicer.slices()[Channel::Ticks]);
+        self.earlier_ticks = self.next_tick();
         let mut ledger = self.core.ledger();
         self.slicer = ledger.open(Order::After(&self.slicer, &carried));
         drop(ledger);

@@ -106,8 +106,8 @@ impl Stream {
 
     /// The number that the next tick of this stream gets.
     #[inline]
-    pub(super) fn next_tick(&self) -> u64 {
-        self.earlier_ticks + u64::from(self.slicer.slices()[Channel::Ticks])
+    pub(super) fn next_tick(&self) -> u32 {
+        self.earlier_ticks.wrapping_add(self.slicer.slices()[Channel::Ticks])
     }
 
     /// Writes a timestamp, splitting the pass if the device cannot write one inside it.
@@ -125,8 +125,7 @@ impl Stream {
     /// The common case of [`Stream::tick`]. Returns false if this is not it.
     #[inline]
     pub(super) fn tick_inside_pass(&mut self) -> bool {
-        let can = self.open().is_some_and(|open| open.takes_ticks)
-            && (self.slicer.slices()[Channel::Ticks] as usize) < self.max_ticks;
+        let can = self.slicer.slices()[Channel::Ticks] < self.max_ticks_in_pass;
         if can {
             self.slicer.start(Channel::Ticks);
             match self.script.commands.last_mut() {

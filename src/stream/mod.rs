@@ -62,8 +62,10 @@ pub(crate) struct Stream {
     /// Only a context has frames.
     pub(crate) frame: Option<Box<Frame>>,
     /// Ticks written by the recordings before this one.
-    earlier_ticks: u64,
+    earlier_ticks: u32,
     max_ticks: usize,
+    /// The same, while a segment is open that ticks can be written in. Otherwise 0.
+    max_ticks_in_pass: u32,
     /// The first command that was refused by a call that returns nothing.
     refusal: Option<Error>,
     /// Something has been recorded that a submission would run or answer.
@@ -102,6 +104,7 @@ impl Stream {
             frame,
             earlier_ticks: 0,
             max_ticks,
+            max_ticks_in_pass: 0,
             refusal: None,
             has_work: false,
         };

@@ -38,7 +38,6 @@ pub(super) struct Open {
     pub(super) has_work: bool,
     /// Its latest draw needed no more than a query of wgpu's, in a plain render pass.
     pub(super) is_plain: bool,
-    pub(super) takes_ticks: bool,
     pub(super) is_layered: bool,
     /// It has been played and handed out, so it can no longer be changed.
     pub(super) is_raw: bool,
@@ -188,6 +187,10 @@ impl Stream {
         let is_timed = self.slicer.times_passes() && !self.in_compute_pass();
         let tick_before = is_timed.then(|| self.tick_between_passes());
         let Some(pass) = &mut self.pass else { return };
+        if self.core.capabilities.timestamps == TimestampSupport::InsidePasses && !pass.is_multiview
+        {
+            self.max_ticks_in_pass = self.max_ticks as u32;
+        }
         pass.latest = Some(self.script.segments.len());
         pass.open = Some(Open {
             start: *self.slicer.slices(),
@@ -195,8 +198,6 @@ impl Stream {
             pacer: self.core.gpu.pacer(pass.target.attachments.textures().next()),
             has_work: false,
             is_plain: false,
-            takes_ticks: self.core.capabilities.timestamps == TimestampSupport::InsidePasses
-                && !pass.is_multiview,
             is_layered: false,
             is_raw: false,
             tick_before,
@@ -232,6 +233,7 @@ impl Stream {
             segment.slices = slices;
         }
         let Some(open) = self.pass.as_mut().and_then(|pass| pass.open.take()) else { return };
+        self.max_ticks_in_pass = 0;
         self.script.commands.push(Command::Close);
         if let Some(before) = open.tick_before {
             let after = self.tick_between_passes();

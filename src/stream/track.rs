@@ -39,16 +39,17 @@ type OnClose = dyn FnOnce(Log, &mut Stream) + Send + Sync;
 /// The scopes that one frame of one profiler has in a stream.
 pub(super) struct Track {
     id: TrackId,
-    first_tick: u64,
+    first_tick: u32,
     log: Log,
     open_scopes: u32,
     on_close: Box<OnClose>,
 }
 
 impl Track {
+    /// The numbers may wrap: all ticks of a track are kept in memory, so there are fewer than 2^32.
     #[inline]
-    fn place(&self, tick: Option<u64>) -> u32 {
-        tick.and_then(|tick| u32::try_from(tick - self.first_tick).ok()).unwrap_or(NONE)
+    fn place(&self, tick: Option<u32>) -> u32 {
+        tick.map_or(NONE, |tick| tick.wrapping_sub(self.first_tick))
     }
 }
 
@@ -102,7 +103,7 @@ impl Stream {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn close_scope(&mut self, id: TrackId, index: u32) {
         let tick = self.numbered_tick();
         if self.select(move |track| track.id == id)
@@ -130,9 +131,9 @@ impl Stream {
     }
 
     #[inline]
-    fn numbered_tick(&mut self) -> Option<u64> {
+    fn numbered_tick(&mut self) -> Option<u32> {
         // Splitting a pass can write ticks of its own, so ours is numbered afterwards.
-        (self.tick_inside_pass() || self.try_tick()).then(|| self.next_tick() - 1)
+        (self.tick_inside_pass() || self.try_tick()).then(|| self.next_tick().wrapping_sub(1))
     }
 
     #[cold]

@@ -1,5 +1,6 @@
 //! Plays a script into a wgpu encoder, and gives its slices their slots.
 
+mod run;
 mod scratch;
 mod segment;
 mod state;
@@ -61,7 +62,8 @@ impl Player {
         {
             let (mut segments, mut steps) = (segments.drain(..), steps.drain(..));
             let (mut settings, mut calls) = (settings.drain(..), calls.drain(..));
-            for command in commands.drain(..) {
+            let mut rest = &commands[..];
+            while let Some(&command) = rest.split_off_first() {
                 match command {
                     Command::Direct { start, arguments, stop, ticks } => {
                         self.start(&core.gpu, start);
@@ -69,6 +71,9 @@ impl Player {
                         self.stop(stop);
                         if ticks > 0 {
                             self.tick(&core.gpu, encoder, ticks.into());
+                        }
+                        if let [Command::Direct { .. }, ..] = rest {
+                            rest = self.play_run(rest);
                         }
                     }
                     Command::Start(channels) => self.start(&core.gpu, channels),
@@ -100,6 +105,7 @@ impl Player {
                 }
             }
         }
+        commands.clear();
         words.clear();
         uploads.clear();
         (*workspace, *spare_arguments) = (0, 0..0);
@@ -273,22 +279,7 @@ impl Player {
     fn direct(&mut self, arguments: Arguments) {
         let indexed = matches!(arguments, Arguments::Indexed { .. });
         match (self.ready(User::Draw { indexed }), arguments) {
-            (
-                Some(Wgpu::Render(pass)),
-                Arguments::Draw { count, instances, first, first_instance },
-            ) => {
-                pass.draw(first..first + count, first_instance..first_instance + instances);
-            }
-            (
-                Some(Wgpu::Render(pass)),
-                Arguments::Indexed { count, instances, first, base_vertex, first_instance },
-            ) => {
-                pass.draw_indexed(
-                    first..first + count,
-                    base_vertex,
-                    first_instance..first_instance + instances,
-                );
-            }
+            (Some(Wgpu::Render(pass)), _) => arguments.draw(pass),
             (Some(Wgpu::Compute(pass)), Arguments::Dispatch([x, y, z])) => {
                 pass.dispatch_workgroups(x, y, z)
             }
