@@ -86,7 +86,7 @@ fn ratio(rounds: &[[Cost; 2]], milliseconds: fn(&Cost) -> f64) -> f64 {
 
 fn occlusion(stage: &Stage) -> Result<Figures> {
     let mut ours = ours::Queries::new(stage, &stage.engine, 10_000, 8)?;
-    let rounds = race(31, &mut ours, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+    let rounds = race(61, &mut ours, &mut raw::Queries::new(stage, 10_000, 8)?)?;
     Ok(vec![
         ("occlusion.frame", ratio(&rounds, Cost::frame)),
         ("occlusion.cpu", ratio(&rounds, Cost::cpu)),
@@ -95,7 +95,7 @@ fn occlusion(stage: &Stage) -> Result<Figures> {
 
 fn context(stage: &Stage) -> Result<Figures> {
     let rounds =
-        race(31, &mut ours::D3d9::new(stage, 10_000)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
+        race(61, &mut ours::D3d9::new(stage, 10_000)?, &mut raw::Queries::new(stage, 10_000, 8)?)?;
     Ok(vec![("context.cpu", ratio(&rounds, Cost::cpu))])
 }
 
@@ -103,9 +103,14 @@ fn scopes(stage: &Stage) -> Result<Figures> {
     if !stage.can_time_draws() {
         return Ok(Vec::new());
     }
-    let rounds =
-        race(101, &mut ours::Scopes::new(stage, 1000)?, &mut raw::Timestamps::new(stage, 1000)?)?;
-    Ok(vec![("scopes.cpu", ratio(&rounds, Cost::cpu))])
+    /// The profiler's memory grows until it holds this many frames for its statistics.
+    const FILLING: usize = 128;
+    let (mut ours, mut raw) = (ours::Scopes::new(stage, 1000)?, raw::Timestamps::new(stage, 1000)?);
+    let rounds = race(FILLING + 151, &mut ours, &mut raw)?;
+    Ok(vec![
+        ("scopes.cpu", ratio(&rounds[FILLING..], Cost::cpu)),
+        ("scopes.cpu.first", ratio(&rounds[..FILLING], Cost::cpu)),
+    ])
 }
 
 /// What doubling the work adds to our allocations, less what it adds to raw wgpu's.

@@ -26,11 +26,13 @@ use std::time::Duration;
 use crate::ledger::{Channel, PerChannel};
 use crate::util::lock;
 use crate::{Error, Result};
+use slots::{PAGE_SLOTS, SlotPool};
 
 /// The longest that we block in one poll. GL holds its only context lock for as long.
 pub(crate) const SHORT_WAIT: Duration = Duration::from_millis(1);
 /// Metal loses the device past 32 live timestamp sets, and the application needs some too.
 const METAL_TIMESTAMP_SETS: usize = 8;
+const SMALLEST_SET: u32 = 256;
 
 #[derive(Debug)]
 pub(crate) struct Gpu {
@@ -43,7 +45,7 @@ pub(crate) struct Gpu {
     lost: AtomicBool,
     /// Never used by the GPU, so that a failure to map it means a lost device.
     sentinel: Mutex<wgpu::Buffer>,
-    pages: PerChannel<slots::SlotPool<Page>>,
+    pages: PerChannel<SlotPool<Page>>,
     buffers: buffers::BufferPool,
     kernels: kernels::Kernels,
     counters: OnceLock<counters::CounterBindings>,
@@ -71,9 +73,12 @@ impl Gpu {
             is_llvmpipe: name.starts_with("llvmpipe"),
             lost: AtomicBool::new(false),
             sentinel: Mutex::new(sentinel),
-            pages: PerChannel::from_fn(|channel| {
-                let scarce = channel == Channel::Ticks && backend == wgpu::Backend::Metal;
-                slots::SlotPool::new(if scarce { METAL_TIMESTAMP_SETS } else { usize::MAX })
+            pages: PerChannel::from_fn(|channel| match channel {
+                Channel::Ticks if backend == wgpu::Backend::Metal => {
+                    SlotPool::new(METAL_TIMESTAMP_SETS, PAGE_SLOTS)
+                }
+                Channel::Counter => SlotPool::new(usize::MAX, PAGE_SLOTS),
+                _ => SlotPool::new(usize::MAX, SMALLEST_SET),
             }),
             buffers: buffers::BufferPool::default(),
             kernels: kernels::Kernels::default(),

@@ -6,7 +6,7 @@ use wgpu::BufferUsages as Usage;
 
 use super::Gpu;
 use super::counters::Counters;
-use super::slots::{BLOCK_SLOTS, Lease, PAGE_SLOTS, Runs};
+use super::slots::{BLOCK_SLOTS, Lease, Runs};
 use crate::Result;
 use crate::ledger::{Channel, PerChannel};
 
@@ -17,7 +17,7 @@ enum Writer {
     Counters(Counters),
 }
 
-/// [`PAGE_SLOTS`] slots of one channel, and a buffer with a place for each one's value.
+/// Slots of one channel, and a buffer with a place for each one's value.
 #[derive(Debug)]
 pub(crate) struct Page {
     writer: Writer,
@@ -48,11 +48,11 @@ impl Gpu {
         needed: u32,
         wanted: u32,
     ) -> Result<Lease<Page>> {
-        self.pages[channel].lease(needed, wanted, || self.create_page(channel))
+        self.pages[channel].lease(needed, wanted, |slots| self.create_page(channel, slots))
     }
 
-    fn create_page(&self, channel: Channel) -> Result<Page> {
-        let size = u64::from(PAGE_SLOTS) * channel.slice_bytes();
+    fn create_page(&self, channel: Channel, slots: u32) -> Result<Page> {
+        let size = u64::from(slots) * channel.slice_bytes();
         let ty = match channel {
             Channel::Occlusion => wgpu::QueryType::Occlusion,
             Channel::Statistics => {
@@ -73,8 +73,7 @@ impl Gpu {
             size,
             Usage::QUERY_RESOLVE | Usage::COPY_SRC,
         )?;
-        let descriptor =
-            wgpu::QuerySetDescriptor { label: Some("wgpu-query"), ty, count: PAGE_SLOTS };
+        let descriptor = wgpu::QuerySetDescriptor { label: Some("wgpu-query"), ty, count: slots };
         let set = self.checked(|device| device.create_query_set(&descriptor))?;
         Ok(Page { writer: Writer::Set(set), values })
     }

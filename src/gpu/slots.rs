@@ -1,6 +1,7 @@
 //! Hands out ranges of query slots. Makes no wgpu calls: a page is whatever the caller says.
 //!
-//! Recordings share pages, because Metal loses the device past 32 live timestamp sets.
+//! Recordings share pages, because Metal loses the device past 32 live timestamp sets. Pages
+//! start small, because wgpu goes through all of a set's slots for each pass that uses it.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
@@ -16,6 +17,7 @@ pub(crate) const BLOCK_SLOTS: u32 = PAGE_SLOTS / u128::BITS;
 #[derive(Debug)]
 struct Page<P> {
     contents: P,
+    blocks: u32,
     /// One bit for each block that is leased.
     leased: Mutex<u128>,
 }
@@ -30,11 +32,11 @@ pub(crate) struct Lease<P> {
 impl<P> Lease<P> {
     fn take(page: &Arc<Page<P>>, count: u32) -> Option<Self> {
         let mut leased = lock(&page.leased);
-        if leased.count_zeros() < count {
+        if page.blocks - leased.count_ones() < count {
             return None;
         }
         let lowest = u128::MAX >> (u128::BITS - count);
-        let mut places = (0..=u128::BITS - count).map(|shift| lowest << shift);
+        let mut places = (0..=page.blocks - count).map(|shift| lowest << shift);
         let blocks = places.find(|blocks| *leased & blocks == 0)?;
         *leased |= blocks;
         Some(Self { page: Arc::clone(page), blocks })
@@ -61,19 +63,21 @@ pub(crate) struct SlotPool<P> {
     /// Each page, and whether it was leased since the last trim.
     pages: Mutex<Vec<(Arc<Page<P>>, bool)>>,
     max_pages: usize,
+    smallest_page: u32,
 }
 
 impl<P> SlotPool<P> {
-    pub(crate) fn new(max_pages: usize) -> Self {
-        Self { pages: Mutex::default(), max_pages }
+    pub(crate) fn new(max_pages: usize, smallest_page: u32) -> Self {
+        Self { pages: Mutex::default(), max_pages, smallest_page }
     }
 
     /// Leases `wanted` slots in one page, or as few as `needed` if no page may be added.
+    /// `create` makes a page with so many slots.
     pub(crate) fn lease(
         &self,
         needed: u32,
         wanted: u32,
-        create: impl FnOnce() -> Result<P>,
+        create: impl FnOnce(u32) -> Result<P>,
     ) -> Result<Lease<P>> {
         let blocks = |slots: u32| slots.clamp(1, PAGE_SLOTS).div_ceil(BLOCK_SLOTS);
         let mut pages = lock(&self.pages);
@@ -93,8 +97,12 @@ impl<P> SlotPool<P> {
             return find(blocks(needed))
                 .ok_or(Error::TooMuchInFlight { what: "timestamps", limit });
         }
-        let blocks = u128::MAX >> (u128::BITS - count);
-        let page = Arc::new(Page { contents: create()?, leased: Mutex::new(blocks) });
+        // Each page doubles the pool, so that there are few.
+        let so_far = pages.iter().map(|(page, _)| page.blocks).sum();
+        let size = count.max(so_far).max(blocks(self.smallest_page));
+        let size = size.next_power_of_two().min(u128::BITS);
+        let (contents, blocks) = (create(size * BLOCK_SLOTS)?, u128::MAX >> (u128::BITS - count));
+        let page = Arc::new(Page { contents, blocks: size, leased: Mutex::new(blocks) });
         pages.push((Arc::clone(&page), true));
         Ok(Lease { page, blocks })
     }

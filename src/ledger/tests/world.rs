@@ -72,7 +72,7 @@ struct Flight {
 pub(super) struct World {
     ledger: Ledger<Runs<usize>>,
     pool: SlotPool<usize>,
-    pages_made: usize,
+    page_sizes: Vec<u32>,
     memory: HashMap<Slot, u64>,
     /// The recording that may write each slot.
     owners: HashMap<Slot, u64>,
@@ -95,8 +95,8 @@ impl World {
         Self {
             queries: std::array::from_fn(|_| create(&mut ledger)),
             ledger,
-            pool: SlotPool::new(usize::MAX),
-            pages_made: 0,
+            pool: SlotPool::new(usize::MAX, 64),
+            page_sizes: Vec::new(),
             memory: HashMap::new(),
             owners: HashMap::new(),
             streams: Default::default(),
@@ -275,10 +275,14 @@ impl World {
             if runs.room() == 0 {
                 // Large leases make the pool grow to several pages.
                 let wanted = if samples.is_multiple_of(3) { 3000 } else { 1 };
-                self.pages_made += 1;
-                runs.push(self.pool.lease(1, wanted, || Ok(self.pages_made)).unwrap());
+                let create = |slots| {
+                    self.page_sizes.push(slots);
+                    Ok(self.page_sizes.len() - 1)
+                };
+                runs.push(self.pool.lease(1, wanted, create).unwrap());
             }
             let (&page, slot) = runs.take(1).unwrap();
+            assert!(slot < self.page_sizes[page]);
             let before = self.owners.insert((page, slot), *number);
             assert!(before.is_none() || self.is_lost, "a slot was reused in flight");
             writes.push(((page, slot), 0));
