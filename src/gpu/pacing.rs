@@ -68,8 +68,9 @@ impl Gpu {
     pub(crate) fn pacer(&self, target: Option<&wgpu::Texture>) -> Pacer {
         let Some(target) = target.filter(|_| self.is_llvmpipe) else { return Pacer::UNLIMITED };
         let tiles = u64::from(target.width().div_ceil(64) * target.height().div_ceil(64));
-        let can_nudge = self.backend == wgpu::Backend::Vulkan
-            && self.has(wgpu::Features::TIMESTAMP_QUERY_INSIDE_PASSES);
+        let timestamps =
+            wgpu::Features::TIMESTAMP_QUERY | wgpu::Features::TIMESTAMP_QUERY_INSIDE_PASSES;
+        let can_nudge = self.backend == wgpu::Backend::Vulkan && self.has(timestamps);
         // A nudge is cheap, and this often it even saves the driver time.
         let (next, budget) = match can_nudge {
             true => (Relief::Nudge(0), MEMORY / 8),

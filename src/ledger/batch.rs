@@ -193,8 +193,9 @@ impl<R> Ledger<R> {
             return;
         }
         self.settle_simple(id, Err(error));
-        let credits = &mut self.batches[id.index as usize].credits;
-        self.load -= credits.len();
+        let Batch { credits, simple, other_load, .. } = &mut self.batches[id.index as usize];
+        self.load -= credits.len() + simple.len();
+        *other_load -= simple.drain(..).len();
         for credit in credits.drain(..) {
             let Some(entry) = credit.owner(&mut self.entries) else { continue };
             entry.outstanding -= 1;

@@ -1,11 +1,15 @@
 //! Passes in which plain wgpu on llvmpipe gives some queries the samples of others.
 
+use wgpu::Features;
+
 use crate::support::*;
 
 /// With and without the timestamps that spare a split.
 fn on_targets_of(width: u32, height: u32, test: impl Fn(&Rig) -> TestResult) {
     let full = Profile::Full.setup().size(width, height);
-    on(&[full.clone(), full.features(wgpu::Features::SHADER_EARLY_DEPTH_TEST)], test);
+    // The second feature is of no use without `TIMESTAMP_QUERY`.
+    let others = Features::SHADER_EARLY_DEPTH_TEST | Features::TIMESTAMP_QUERY_INSIDE_PASSES;
+    on(&[full.clone(), full.features(others)], test);
 }
 
 fn create<K: Kind>(rig: &Rig, count: usize) -> Result<Vec<Query<K>>> {

@@ -335,6 +335,8 @@ impl World {
             true => self.ledger.fail(recording.slicer.batch(), &Error::NotFinished),
             false => self.ledger.abandon(&mut recording.slicer),
         }
+        let batch = self.ledger.batch(recording.slicer.batch());
+        assert!(is_leaked || batch.is_none_or(|batch| batch.other_load == 0));
         self.ledger.retire(recording.slicer.batch());
         self.forget(recording.number, Some(&Error::NotFinished));
     }
