@@ -209,3 +209,21 @@ impl<P> Runs<P> {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pages_double_and_no_lease_passes_the_end_of_one() {
+        let pool = SlotPool::new(usize::MAX, 128);
+        let lease = |slots| pool.lease(slots, slots, Ok).unwrap();
+        let place = |lease: &Lease<u32>| (*lease.page(), lease.slots());
+        let [first, _second, _third] = [32; 3].map(lease);
+        drop(first);
+        // The first page has 64 slots free, but not side by side.
+        let leases = [64, 128, 300, 4096].map(lease);
+        let expected = [(128, 0..64), (256, 0..128), (512, 0..320), (4096, 0..4096)];
+        assert_eq!(leases.each_ref().map(place), expected);
+    }
+}

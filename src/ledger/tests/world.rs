@@ -273,8 +273,8 @@ impl World {
         if (slicer.wanted() - slicer.running()).has(CHANNEL) {
             slicer.start(CHANNEL);
             if runs.room() == 0 {
-                // Large leases make the pool grow to several pages.
-                let wanted = if samples.is_multiple_of(3) { 3000 } else { 1 };
+                // Leases of mixed sizes make the pool grow, and leave gaps in its pages.
+                let wanted = [3000, 1, 1, 40, 1, 100][samples as usize % 6];
                 let create = |slots| {
                     self.page_sizes.push(slots);
                     Ok(self.page_sizes.len() - 1)
