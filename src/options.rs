@@ -57,6 +57,7 @@ impl Options {
 
     /// Caps the issues and profiler timestamps that the GPU has not yet answered. Past it, they
     /// give [`Error::TooMuchInFlight`](crate::Error::TooMuchInFlight). The default is 2,097,152.
+    /// Recordings that are open at the same time can pass it by 256 each.
     pub const fn max_queries_in_flight(mut self, limit: usize) -> Self {
         self.max_queries_in_flight = limit;
         self
