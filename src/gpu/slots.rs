@@ -187,7 +187,7 @@ impl<P> Runs<P> {
 
     /// The slot that the next slice will get, if there is room.
     pub(crate) fn next(&self) -> Option<(&P, u32)> {
-        self.runs.last().map(|run| (run.lease.page(), run.slots.start + run.used))
+        Some((self.current_page()?, self.free().start))
     }
 
     /// The slot of the latest slice.

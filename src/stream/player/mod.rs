@@ -58,7 +58,7 @@ impl Player {
             spare_arguments,
             slack,
         } = script;
-        let used = [commands.len(), settings.len(), uploads.len()];
+        let settings_used = settings.len();
         {
             let (mut segments, mut steps) = (segments.drain(..), steps.drain(..));
             let (mut settings, mut calls) = (settings.drain(..), calls.drain(..));
@@ -105,13 +105,11 @@ impl Player {
                 }
             }
         }
-        commands.clear();
         words.clear();
-        uploads.clear();
         (*workspace, *spare_arguments) = (0, 0..0);
-        slack[0].review(commands, used[0]);
-        slack[1].review(settings, used[1]);
-        slack[2].review(uploads, used[2]);
+        slack[0].clear(commands);
+        slack[1].review(settings, settings_used);
+        slack[2].clear(uploads);
         scratch.into_workspace()
     }
 
