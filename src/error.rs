@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::heap_type::{HeapQueryType, HeapType};
+
 /// A result whose error is this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -234,9 +236,9 @@ pub enum HeapError {
     #[non_exhaustive]
     WrongType {
         /// The heap's type.
-        heap: crate::HeapType,
+        heap: HeapType,
         /// The type asked for.
-        query: crate::HeapQueryType,
+        query: HeapQueryType,
     },
     /// The query was begun as one type, and ended or resolved as another.
     #[error("query {index} was recorded as {recorded:?} and cannot be used as {requested:?}")]
@@ -245,13 +247,13 @@ pub enum HeapError {
         /// The query's index.
         index: u32,
         /// The type that it was begun with.
-        recorded: crate::HeapQueryType,
+        recorded: HeapQueryType,
         /// The type asked for.
-        requested: crate::HeapQueryType,
+        requested: HeapQueryType,
     },
     /// An occlusion query was begun or ended in a compute pass.
     #[error("a compute pass cannot record {0:?} queries")]
-    WrongPass(crate::HeapQueryType),
+    WrongPass(HeapQueryType),
     /// The query at this index was begun twice.
     #[error("query {0} is already begun")]
     AlreadyBegun(u32),
@@ -282,8 +284,17 @@ pub enum HeapError {
     },
 }
 
-/// Checks that `buffer` has `usage` and holds `bytes` bytes at an aligned `offset`.
+/// Checks that `buffer` has `usage` and holds `bytes` bytes at `offset`, in whole words.
 pub(crate) fn check_buffer(
+    buffer: &wgpu::Buffer,
+    usage: wgpu::BufferUsages,
+    offset: u64,
+    bytes: u64,
+) -> Result<(), BufferError> {
+    check_aligned_buffer(buffer, usage, offset, bytes, wgpu::COPY_BUFFER_ALIGNMENT)
+}
+
+pub(crate) fn check_aligned_buffer(
     buffer: &wgpu::Buffer,
     usage: wgpu::BufferUsages,
     offset: u64,

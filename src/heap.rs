@@ -5,14 +5,14 @@ use std::sync::{Arc, Mutex};
 
 use wgpu::BufferUsages as Usage;
 
-use crate::engine::{Core, HeapStore, Slot};
-use crate::error::check_buffer;
+use crate::engine::{Core, Engine, HeapStore, Slot};
+use crate::error::{Error, HeapError, Result, check_aligned_buffer};
+use crate::heap_type::{HeapQueryType, HeapType};
 use crate::ledger::{Entry, Shape};
-use crate::query::Recipe;
+use crate::plan::PassKind;
+use crate::query::{BinaryOcclusion, Occlusion, PipelineStatistics, Recipe, Timestamp};
 use crate::stream::Stream;
 use crate::util::lock;
-use crate::{BinaryOcclusion, Occlusion, PipelineStatistics, Timestamp};
-use crate::{Engine, Error, HeapError, HeapQueryType, HeapType, Result};
 
 /// Numbered queries whose values are resolved into buffers on the GPU, as in Direct3D 12.
 ///
@@ -102,7 +102,7 @@ fn shape(core: &Core, ty: HeapQueryType) -> Result<Shape> {
 impl QueryHeap {
     /// Resolved in place of a value that cannot be known: an input-assembler statistic of an
     /// indirect draw, or a count that overflowed the counting attachment.
-    pub const UNKNOWN: u64 = u64::MAX;
+    pub const UNKNOWN: u64 = crate::heap_type::UNKNOWN;
 
     /// What the heap holds.
     pub fn heap_type(&self) -> HeapType {
@@ -124,7 +124,7 @@ impl QueryHeap {
         if start.checked_add(count).is_none_or(|end| end > heap_size) {
             return Err(HeapError::OutOfRange { start, count, heap_size }.into());
         }
-        if heap == HeapType::Occlusion && stream.in_compute_pass() {
+        if heap == HeapType::Occlusion && stream.planner.is_in(PassKind::Compute) {
             return Err(HeapError::WrongPass(ty).into());
         }
         shape
@@ -190,19 +190,19 @@ impl QueryHeap {
     ) -> Result<()> {
         let shape = self.check(stream, ty, start, count)?;
         let bytes = u64::from(count) * ty.size();
-        check_buffer(buffer, Usage::COPY_DST, offset, bytes, 8)?;
+        check_aligned_buffer(buffer, Usage::COPY_DST, offset, bytes, 8)?;
         // Word of a dropped recording may be waiting, and deferred timestamps need a poll.
         let _changed = if shape.resident { self.core.drain() } else { self.core.pump() };
         let ticks = self.check_written(ty, start..start + count, shape)?;
         if count == 0 {
             return Ok(());
         }
-        stream.close_segment();
+        stream.planner.close_segment();
         if !shape.resident {
             stream.upload(buffer, offset, bytemuck::cast_slice(&ticks));
             return Ok(());
         }
-        stream.gather();
+        stream.gather_heaps();
         let from = u64::from(self.store.position(ty, start)) * 8;
         let (values, buffer) = (self.store.values.clone(), buffer.clone());
         stream.run(move |encoder, _| {

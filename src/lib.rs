@@ -25,6 +25,7 @@
 // The lower layers serve every feature. With all of them on, nothing may be unused.
 #![cfg_attr(not(all(feature = "cull", feature = "d3d9", feature = "profile")), allow(dead_code))]
 
+mod commands;
 mod context;
 mod count;
 #[cfg(feature = "cull")]
@@ -35,35 +36,40 @@ mod engine;
 mod error;
 mod gpu;
 mod heap;
+mod heap_type;
 mod ledger;
 mod options;
 mod pipeline;
+mod plan;
+mod player;
 #[cfg(feature = "profile")]
 pub mod profile;
 mod query;
+mod quirks;
 mod record;
-mod resources;
 mod stream;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod util;
 
-pub use context::{Context, Managed, Target};
-pub use count::{CountingMethod, ShaderModule};
-pub use engine::{
-    Capabilities, Engine, HeapQueryType, HeapType, TimestampSupport, Usage, features,
+pub use context::{
+    Context, InterfaceTimings, Managed, ResourceManager, ResourceStats, ResourceType, Target,
+    VertexStats,
 };
+pub use count::{CountingMethod, ShaderModule};
+pub use engine::{Capabilities, Engine, TimestampSupport, Usage, features};
 pub use error::{BufferError, Error, HeapError, Result, Uncountable, Unsplittable};
 pub use heap::QueryHeap;
+pub use heap_type::{HeapQueryType, HeapType};
 pub use options::{Counting, Options};
 pub use pipeline::{AsPipeline, RenderPipeline};
 pub use query::{
-    BandwidthTimings, BinaryOcclusion, Bracket, CacheUtilization, Event, InterfaceTimings, Kind,
-    Occlusion, PipelineStatistics, PipelineTimings, PixelTimings, Query, Timestamp,
-    TimestampDisjoint, TimestampFrequency, VertexCache, VertexStats, VertexTimings, Visibility,
+    BandwidthTimings, BinaryOcclusion, Bracket, CacheUtilization, Event, Kind, Occlusion,
+    PipelineStatistics, PipelineTimings, PixelTimings, Query, Timestamp, TimestampDisjoint,
+    TimestampFrequency, VertexCache, VertexTimings, Visibility,
 };
+pub use quirks::Quirk;
 pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass, SinglePass};
-pub use resources::{ResourceManager, ResourceStats, ResourceType};
 pub use stream::PredicationOp;
 
 /// The traits whose methods record commands.

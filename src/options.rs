@@ -1,5 +1,7 @@
 //! Choices made when an engine is created.
 
+use crate::quirks::{Quirk, Quirks};
+
 /// How samples are counted for [`Occlusion`](crate::Occlusion) queries.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -25,7 +27,8 @@ pub enum Counting {
 #[must_use]
 pub struct Options {
     pub(crate) counting: Counting,
-    pub(crate) defer_timestamps: Option<bool>,
+    pub(crate) quirks_on: Quirks,
+    pub(crate) quirks_off: Quirks,
     pub(crate) max_queries_in_flight: usize,
     pub(crate) max_recordings_in_flight: usize,
 }
@@ -35,7 +38,8 @@ impl Options {
     pub const fn new() -> Self {
         Self {
             counting: Counting::Auto,
-            defer_timestamps: None,
+            quirks_on: Quirks::NONE,
+            quirks_off: Quirks::NONE,
             max_queries_in_flight: 1 << 21,
             max_recordings_in_flight: 1 << 12,
         }
@@ -50,8 +54,14 @@ impl Options {
     /// Resolves timestamps only after their submission has finished, in a submission of the
     /// engine's own. The default is on for Metal, which is reported to give zero or stale ticks
     /// otherwise, and off elsewhere.
-    pub const fn defer_timestamps(mut self, defer: bool) -> Self {
-        self.defer_timestamps = Some(defer);
+    pub const fn defer_timestamps(self, defer: bool) -> Self {
+        self.quirk(Quirk::LateTimestamps, defer)
+    }
+
+    /// Turns a workaround on or off, whatever the adapter. Turning one on is always safe.
+    pub const fn quirk(mut self, quirk: Quirk, is_on: bool) -> Self {
+        self.quirks_on = self.quirks_on.with(quirk, is_on);
+        self.quirks_off = self.quirks_off.with(quirk, !is_on);
         self
     }
 

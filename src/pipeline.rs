@@ -1,13 +1,12 @@
-//! A render pipeline, with its counting variant built on demand.
+//! Pipelines whose samples can be counted.
 
-use std::fmt;
 use std::ops::Deref;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-use crate::count::{Blueprint, CountingMethod, ShaderModule, Variant};
-use crate::engine::Core;
-use crate::gpu::once;
-use crate::{Counting, Engine, Error, Result};
+use crate::count::{Countable, CountingMethod, ShaderModule};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::options::Counting;
 
 /// A render pipeline whose samples can be counted on every back end.
 ///
@@ -49,15 +48,9 @@ use crate::{Counting, Engine, Error, Result};
 /// # Ok::<(), wgpu_query::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct RenderPipeline(Arc<Countable>);
-
-pub(crate) struct Countable {
-    pub(crate) core: Arc<Core>,
-    pub(crate) plain: wgpu::RenderPipeline,
-    pub(crate) topology: wgpu::PrimitiveTopology,
-    /// Only where the engine counts in shaders.
-    blueprint: Option<Blueprint>,
-    variant: OnceLock<Result<Variant>>,
+pub struct RenderPipeline {
+    pub(crate) engine: Engine,
+    pub(crate) countable: Arc<Countable>,
 }
 
 impl Engine {
@@ -65,7 +58,8 @@ impl Engine {
     ///
     /// # Errors
     ///
-    /// [`Error::Shader`], with the compiler's message. The source must be WGSL or naga IR.
+    /// [`Shader`](crate::Error::Shader), with the compiler's message. The source must be WGSL or
+    /// naga IR.
     pub fn create_shader_module(
         &self,
         descriptor: wgpu::ShaderModuleDescriptor<'_>,
@@ -78,37 +72,22 @@ impl Engine {
     ///
     /// # Errors
     ///
-    /// [`Error::Validation`], with wgpu's message, if wgpu refuses the descriptor.
+    /// [`Validation`](crate::Error::Validation), with wgpu's message, if it refuses the descriptor.
     pub fn create_render_pipeline(
         &self,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> Result<RenderPipeline> {
-        let Core { gpu, shaders, capabilities, .. } = &*self.core;
-        let vertex = &descriptor.vertex;
-        let vertex = shaders.stage(vertex.module, naga::ShaderStage::Vertex, vertex.entry_point)?;
-        let fragment = (descriptor.fragment.as_ref())
-            .map(|state| {
-                shaders.stage(state.module, naga::ShaderStage::Fragment, state.entry_point)
-            })
-            .transpose()?;
-        let blueprint = (capabilities.counting == Some(Counting::Shader))
-            .then(|| Blueprint::new(gpu, descriptor, vertex, fragment));
-        let plain = gpu.checked(|device| {
-            let underived = blueprint.as_ref().filter(|_| descriptor.layout.is_none());
-            let derived = underived.and_then(|blueprint| blueprint.derive_layout(device));
-            let layout = descriptor.layout.or(derived.as_ref());
-            device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-                layout,
-                ..descriptor.clone()
-            })
-        })?;
-        Ok(RenderPipeline(Arc::new(Countable {
-            core: Arc::clone(&self.core),
-            plain,
-            topology: descriptor.primitive.topology,
-            blueprint,
-            variant: OnceLock::new(),
-        })))
+        let countable = Countable::new(
+            &self.core.gpu,
+            &self.core.shaders,
+            descriptor,
+            self.counts_in_shaders(),
+        )?;
+        Ok(RenderPipeline { engine: self.clone(), countable: Arc::new(countable) })
+    }
+
+    fn counts_in_shaders(&self) -> bool {
+        self.capabilities().counting == Some(Counting::Shader)
     }
 }
 
@@ -120,36 +99,11 @@ impl RenderPipeline {
     ///
     /// The error that a query around one of its draws would give.
     pub fn prepare(&self) -> Result<CountingMethod> {
-        self.0.core.capabilities.samples("an occlusion count")?;
-        if self.0.blueprint.is_none() {
+        self.engine.capabilities().samples("an occlusion count")?;
+        if !self.engine.counts_in_shaders() {
             return Ok(CountingMethod::QuerySet);
         }
-        Ok(self
-            .0
-            .variant()?
-            .counter_group
-            .map_or(CountingMethod::Attachment, |_| CountingMethod::Counter))
-    }
-}
-
-impl Countable {
-    #[inline]
-    pub(crate) fn variant(&self) -> Result<&Variant> {
-        let built = once(&self.variant, || {
-            let blueprint = self.blueprint.as_ref().ok_or(Error::WrongEngine)?;
-            match blueprint.build(&self.core.gpu, &self.plain) {
-                // This one may pass, so it is not remembered.
-                Err(Error::OutOfMemory) => Err(Error::OutOfMemory),
-                result => Ok(result),
-            }
-        });
-        built?.as_ref().map_err(Error::clone)
-    }
-}
-
-impl fmt::Debug for Countable {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.plain.fmt(formatter)
+        Ok(self.countable.variant(&self.engine.core.gpu)?.method())
     }
 }
 
@@ -157,14 +111,14 @@ impl Deref for RenderPipeline {
     type Target = wgpu::RenderPipeline;
 
     fn deref(&self) -> &wgpu::RenderPipeline {
-        &self.0.plain
+        &self.countable.plain
     }
 }
 
-#[derive(Clone, Debug)]
-pub(crate) enum Pipeline {
-    Plain(wgpu::RenderPipeline),
-    Countable(Arc<Countable>),
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Pipeline<'a> {
+    Plain(&'a wgpu::RenderPipeline),
+    Countable(&'a RenderPipeline),
 }
 
 /// A [`RenderPipeline`] or a plain [`wgpu::RenderPipeline`], or a reference or `Arc` to one.
@@ -174,31 +128,31 @@ pub trait AsPipeline: ToPipeline {}
 impl<P: ToPipeline> AsPipeline for P {}
 
 pub(crate) trait ToPipeline {
-    fn to_pipeline(&self) -> Pipeline;
+    fn to_pipeline(&self) -> Pipeline<'_>;
 }
 
 impl ToPipeline for RenderPipeline {
     #[inline]
-    fn to_pipeline(&self) -> Pipeline {
-        Pipeline::Countable(Arc::clone(&self.0))
+    fn to_pipeline(&self) -> Pipeline<'_> {
+        Pipeline::Countable(self)
     }
 }
 
 impl ToPipeline for wgpu::RenderPipeline {
     #[inline]
-    fn to_pipeline(&self) -> Pipeline {
-        Pipeline::Plain(self.clone())
+    fn to_pipeline(&self) -> Pipeline<'_> {
+        Pipeline::Plain(self)
     }
 }
 
 impl<P: ToPipeline> ToPipeline for &P {
-    fn to_pipeline(&self) -> Pipeline {
+    fn to_pipeline(&self) -> Pipeline<'_> {
         P::to_pipeline(self)
     }
 }
 
 impl<P: ToPipeline> ToPipeline for Arc<P> {
-    fn to_pipeline(&self) -> Pipeline {
+    fn to_pipeline(&self) -> Pipeline<'_> {
         P::to_pipeline(self)
     }
 }

@@ -12,11 +12,11 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// Gives memory back once a reused `Vec` has been far too large for a while. Shrinking at once
 /// would reallocate all the time when large and small recordings alternate.
 #[derive(Debug, Default)]
-pub(crate) struct Slack {
+pub(crate) struct Shrinker {
     oversized_for: u32,
 }
 
-impl Slack {
+impl Shrinker {
     const PATIENCE: u32 = 128;
 
     /// Empties `items`, which is full from its latest use.

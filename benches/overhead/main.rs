@@ -4,6 +4,7 @@
 
 #[path = "../../examples/common/mod.rs"]
 mod common;
+mod draws;
 mod ours;
 mod polling;
 mod raw;
@@ -23,7 +24,8 @@ type Figures = Vec<(&'static str, f64)>;
 type Case = fn(&Stage) -> Result<Figures>;
 
 fn main() -> Result<()> {
-    let cases: [(&str, Case); 9] = [
+    let cases: &[(&str, Case)] = &[
+        ("draws", draws::figures),
         ("occlusion", occlusion),
         ("context", context),
         ("scopes", scopes),
@@ -42,7 +44,7 @@ fn main() -> Result<()> {
         common::gpu::adapter_name(&stage.engine),
         common::gpu::counting_name(&stage.engine)
     );
-    for (_, case) in cases.into_iter().filter(|(name, _)| {
+    for (_, case) in cases.iter().filter(|(name, _)| {
         wanted.is_empty() || wanted.iter().any(|wanted| wanted.starts_with(name))
     }) {
         for (name, value) in case(&stage)? {

@@ -6,16 +6,17 @@ use std::sync::{Arc, Mutex, Weak};
 use wgpu::BindingResource;
 
 use super::Context;
-use crate::resources::{Manifest, Resource};
+use super::ResourceType;
+use super::resources::{Key, Manifest};
+use crate::error::Result;
 use crate::util::lock;
-use crate::{ResourceType, Result};
 
 /// A wgpu resource that counts in [`ResourceManager`](crate::ResourceManager) queries until this is
 /// dropped. It dereferences to the resource.
 #[derive(Debug)]
 pub struct Managed<T> {
     value: T,
-    resource: Resource,
+    resource: Key,
     manifest: Weak<Mutex<Manifest>>,
 }
 
@@ -48,7 +49,7 @@ impl Context {
         descriptor: &wgpu::BufferDescriptor<'_>,
     ) -> Result<Managed<wgpu::Buffer>> {
         let buffer = self.stream.core.gpu.checked(|device| device.create_buffer(descriptor))?;
-        Ok(self.manage(buffer, Resource::Buffer, |manifest, resource| {
+        Ok(self.manage(buffer, Key::Buffer, |manifest, resource| {
             manifest.add(resource, ResourceType::of_buffer(descriptor.usage), descriptor.size);
         }))
     }
@@ -63,7 +64,7 @@ impl Context {
             (0..descriptor.mip_level_count).filter_map(|level| descriptor.mip_level_size(level));
         let bytes: u64 =
             levels.map(|size| descriptor.format.theoretical_memory_footprint(size)).sum();
-        Ok(self.manage(texture, Resource::Texture, |manifest, resource| {
+        Ok(self.manage(texture, Key::Texture, |manifest, resource| {
             manifest.add(
                 resource,
                 ResourceType::of_texture(descriptor),
@@ -79,8 +80,8 @@ impl Context {
         descriptor: &wgpu::BindGroupDescriptor<'_>,
     ) -> Result<Managed<wgpu::BindGroup>> {
         let group = self.stream.core.gpu.checked(|device| device.create_bind_group(descriptor))?;
-        let buffer = |binding: &wgpu::BufferBinding<'_>| Resource::Buffer(binding.buffer.clone());
-        let texture = |view: &&wgpu::TextureView| Resource::Texture(view.texture().clone());
+        let buffer = |binding: &wgpu::BufferBinding<'_>| Key::Buffer(binding.buffer.clone());
+        let texture = |view: &&wgpu::TextureView| Key::Texture(view.texture().clone());
         let members = descriptor.entries.iter().flat_map(|entry| match &entry.resource {
             BindingResource::Buffer(binding) => vec![buffer(binding)],
             BindingResource::BufferArray(bindings) => bindings.iter().map(buffer).collect(),
@@ -88,7 +89,7 @@ impl Context {
             BindingResource::TextureViewArray(views) => views.iter().map(texture).collect(),
             _ => Vec::new(),
         });
-        Ok(self.manage(group, Resource::Group, |manifest, resource| {
+        Ok(self.manage(group, Key::Group, |manifest, resource| {
             manifest.add_group(resource, members.collect())
         }))
     }
@@ -96,14 +97,11 @@ impl Context {
     fn manage<T: Clone>(
         &self,
         value: T,
-        name: fn(T) -> Resource,
-        list: impl FnOnce(&mut Manifest, Resource),
+        name: fn(T) -> Key,
+        list: impl FnOnce(&mut Manifest, Key),
     ) -> Managed<T> {
         let resource = name(value.clone());
-        let manifest = self.stream.frame.as_ref().map_or_else(Weak::new, |frame| {
-            list(&mut lock(&frame.manifest), resource.clone());
-            Arc::downgrade(&frame.manifest)
-        });
-        Managed { value, resource, manifest }
+        list(&mut lock(&self.manifest), resource.clone());
+        Managed { value, resource, manifest: Arc::downgrade(&self.manifest) }
     }
 }

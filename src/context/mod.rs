@@ -1,18 +1,28 @@
 //! The immediate context, which owns its command stream as a Direct3D 9 device does.
 
+mod frame;
 mod managed;
+mod queries;
+mod resources;
 mod submit;
 mod target;
 
 pub use managed::Managed;
+pub use queries::{InterfaceTimings, VertexStats};
+pub use resources::{ResourceManager, ResourceStats, ResourceType};
 pub use target::Target;
 
 use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
 
-use crate::record::{HasEncoder, HasStream};
-use crate::resources::Resource;
-use crate::stream::{Frame, Stream};
-use crate::{Draw, Encode, Engine, Error, Record, Result};
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::ledger::Order;
+use crate::query::Role;
+use crate::record::{Draw, Encode, HasEncoder, HasStream, Record};
+use crate::stream::{Resource, Stream};
+use frame::Frame;
+use resources::Manifest;
 
 /// One endless stream of commands, with no encoders or passes to manage.
 ///
@@ -47,6 +57,8 @@ use crate::{Draw, Encode, Engine, Error, Record, Result};
 #[derive(Debug)]
 pub struct Context {
     stream: Stream,
+    manifest: Arc<Mutex<Manifest>>,
+    keeps_statistics: bool,
     /// Made when it is first needed after a flush.
     encoder: Option<wgpu::CommandEncoder>,
     last_submission: Option<wgpu::SubmissionIndex>,
@@ -58,8 +70,12 @@ pub struct Context {
 impl Engine {
     /// Creates an immediate context. An engine can have any number, beside its recorders.
     pub fn context(&self) -> Result<Context> {
+        let (mut stream, manifest) = (Stream::new(&self.core, Order::First)?, Arc::default());
+        stream.attach(Frame::new(&self.core, &manifest));
         Ok(Context {
-            stream: Stream::new(&self.core, Some(Box::new(Frame::new())))?,
+            stream,
+            manifest,
+            keeps_statistics: false,
             encoder: None,
             last_submission: None,
             frames: VecDeque::new(),
@@ -77,9 +93,7 @@ impl Context {
     pub fn set_target(&mut self, target: &Target) -> Result<()> {
         let attachments = target.checked()?;
         let stream = self.stream();
-        for texture in attachments.textures() {
-            stream.note_use(|| Some(Resource::Texture(texture.clone())));
-        }
+        attachments.textures().for_each(|texture| stream.note_bind(Resource::Texture(texture)));
         stream.set_target(attachments);
         Ok(())
     }
@@ -129,7 +143,7 @@ impl Context {
 
         impl Drop for Lent<'_> {
             fn drop(&mut self) {
-                self.0.close_segment();
+                self.0.planner.close_segment();
             }
         }
 
@@ -141,19 +155,27 @@ impl Context {
 
 impl HasStream for Context {
     #[inline]
+    fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
+        Ok(work(self.stream()))
+    }
+}
+
+impl HasEncoder for Context {
+    #[inline]
     fn stream(&mut self) -> &mut Stream {
         if self.stream.is_long()
             && let Err(error) = self.submit()
         {
             self.stream.refuse(error);
         }
-        self.stream.end_stray_pass();
-        self.stream.follow_demand();
+        self.stream.end_pass();
+        if !self.keeps_statistics && Role::VertexStats.is_in_use(&self.stream.core) {
+            self.keeps_statistics = true;
+            self.stream.with_extension(Frame::restart_statistics);
+        }
         &mut self.stream
     }
-}
 
-impl HasEncoder for Context {
     fn stream_and_encoder(&mut self) -> (&mut Stream, &mut wgpu::CommandEncoder) {
         self.stream();
         let encoder = self.take_encoder();

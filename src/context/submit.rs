@@ -4,10 +4,10 @@ use std::task::Poll;
 use std::time::{Duration, Instant};
 
 use super::Context;
-use crate::error::check_buffer;
+use super::frame::Frame;
+use crate::error::{Result, check_buffer};
 use crate::ledger::HostCount;
-use crate::query::Handle;
-use crate::{Kind, Query, Result};
+use crate::query::{Handle, Kind, Query};
 
 impl Context {
     /// Submits what is recorded, if anything is.
@@ -28,7 +28,7 @@ impl Context {
     #[doc(alias = "Present")]
     pub fn present(&mut self) -> Result<()> {
         let flushed = self.flush();
-        self.stream.next_frame();
+        self.stream.with_extension(Frame::next);
         self.frames.extend(self.last_submission.clone());
         while self.frames.len() > self.max_frames_in_flight {
             let oldest = self.frames.pop_front();
@@ -65,13 +65,7 @@ impl Context {
         offset: u64,
         size: u64,
     ) -> Result<Vec<u8>> {
-        check_buffer(
-            buffer,
-            wgpu::BufferUsages::COPY_SRC,
-            offset,
-            size,
-            wgpu::COPY_BUFFER_ALIGNMENT,
-        )?;
+        check_buffer(buffer, wgpu::BufferUsages::COPY_SRC, offset, size)?;
         self.flush()?;
         if size == 0 {
             return Ok(Vec::new());
@@ -96,7 +90,11 @@ impl Context {
             return Ok(());
         }
         let unfinished = query.core.ledger().unfinished_recording(query.id());
-        if unfinished == Some(self.stream.slicer.batch()) { self.submit() } else { Ok(()) }
+        if unfinished == Some(self.stream.planner.slicer.recording()) {
+            self.submit()
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn take_encoder(&mut self) -> wgpu::CommandEncoder {
@@ -108,19 +106,19 @@ impl Context {
     }
 
     pub(super) fn submit(&mut self) -> Result<()> {
-        self.stream.end_stray_pass();
-        if !self.stream.has_work && !self.stream.is_long() {
+        self.stream.end_pass();
+        if !self.stream.planner.has_work && !self.stream.is_long() {
             return self.stream.core.ledger().check_alive();
         }
         let submitted = self.timed(HostCount::NanosSubmitting, |context| {
             let mut encoder = context.take_encoder();
-            let batch = context.stream.slicer.batch();
+            let recording = context.stream.planner.slicer.recording();
             let sealed = context.stream.turn_over(&mut encoder);
             let core = &context.stream.core;
             match core.gpu.checked(|_| core.submit(encoder)).flatten() {
                 Ok(index) => context.last_submission = index.or(context.last_submission.take()),
                 Err(error) => {
-                    context.stream.fail_recording(batch, &error);
+                    context.stream.fail_recording(recording, &error);
                     return Err(error);
                 }
             }
@@ -128,7 +126,7 @@ impl Context {
         });
         let core = &self.stream.core;
         core.drain();
-        if core.ledger().batches_in_flight() > core.options.max_recordings_in_flight {
+        if core.ledger().recordings_in_flight() > core.options.max_recordings_in_flight {
             self.wait_for(self.last_submission.clone(), HostCount::NanosSubmitting)?;
         }
         submitted
@@ -152,7 +150,7 @@ impl Context {
     pub(crate) fn timed<T>(&mut self, cause: HostCount, work: impl FnOnce(&mut Self) -> T) -> T {
         let start = Instant::now();
         let result = work(self);
-        self.stream.slicer.host.add(cause, start.elapsed().as_nanos() as u64);
+        self.stream.planner.slicer.host.add(cause, start.elapsed().as_nanos() as u64);
         result
     }
 }

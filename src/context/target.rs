@@ -2,8 +2,8 @@
 
 use wgpu::{LoadOp, Operations, StoreOp};
 
-use crate::stream::{Attachments, ColorAttachment, DepthAttachment};
-use crate::{Error, Result};
+use crate::commands::{Attachments, ColorAttachment, DepthAttachment};
+use crate::error::{Error, Result, Unsplittable};
 
 /// The attachments that a [`Context`](crate::Context) draws to. They must agree in size and sample
 /// count.
@@ -70,7 +70,7 @@ impl Target {
                     || extent.is_none_or(|size| size == [texture.width(), texture.height()]))
         };
         if attachments.is_transient() {
-            Err(crate::Unsplittable::TransientAttachment.into())
+            Err(Unsplittable::TransientAttachment.into())
         } else if !attachments.textures().all(fits) {
             Err(Error::InvalidCall(
                 "a target's textures need RENDER_ATTACHMENT, and one size and sample count",

@@ -1,14 +1,15 @@
 //! Makes pipelines count their own samples, for devices whose QuerySet does not.
 
+mod countable;
 mod layout;
-mod plan;
+mod method;
 mod shader;
 #[cfg(test)]
 mod tests;
 mod transform;
 mod variant;
 
-pub use plan::CountingMethod;
+pub(crate) use countable::Countable;
+pub use method::CountingMethod;
 pub use shader::ShaderModule;
 pub(crate) use shader::Shaders;
-pub(crate) use variant::{Blueprint, Variant};

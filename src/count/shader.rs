@@ -6,9 +6,9 @@ use std::sync::{Arc, Mutex, Weak};
 
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 
+use crate::error::{Error, Result};
 use crate::gpu::{Gpu, parse};
 use crate::util::lock;
-use crate::{Error, Result};
 
 /// A valid module, and what naga found out about it.
 #[derive(Debug)]

@@ -9,7 +9,6 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 use super::shader::{Analysis, Stage};
 use super::transform;
 use crate::ledger::Channel;
-use crate::pipeline::{Pipeline, ToPipeline};
 use crate::testing::Setup;
 
 /// The module as HLSL and as MSL.
@@ -57,7 +56,7 @@ fn every_shader_and_its_counting_variants_translate_to_hlsl_and_msl() {
             }
             let [hlsl, msl] = translate(&transform::with_layer(&stage, 2));
             assert!(hlsl.contains("SV_Target2") && msl.contains("[[color(2)]]"));
-            if !super::plan::Effects::of(&stage).sets_depth_or_coverage {
+            if !super::method::Effects::of(&stage).sets_depth_or_coverage {
                 let [hlsl, msl] = translate(&transform::with_counter(&stage, 3, true));
                 assert!(
                     hlsl.contains("[earlydepthstencil]") && hlsl.contains("InterlockedAdd"),
@@ -83,8 +82,8 @@ fn both_ways_of_counting_carry_past_32_bits() {
             let gpu = &harness.engine().core.gpu;
             let pipeline =
                 harness.pipeline(include_str!("../../shaders/tests/rectangle_100x50.wgsl"))?;
-            let Pipeline::Countable(pipeline) = pipeline.to_pipeline() else { unreachable!() };
-            let (variant, lease) = (pipeline.variant()?, gpu.lease_slots(Channel::Counter, 1, 1)?);
+            let (variant, lease) =
+                (pipeline.countable.variant(gpu)?, gpu.lease_slots(Channel::Counter, 1, 1)?);
             let (values, counters) = (&lease.page().values, lease.page().counters().unwrap());
             let layers = gpu.layers([256; 2], 1)?;
             gpu.queue.write_buffer(counters.first_stripe(), 0, &BEFORE.to_le_bytes());

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::layout::Bindings;
-use super::plan::{Effects, Host, counter_host};
+use super::method::{CountingMethod, Effects, Host, counter_host};
 use super::shader::{Analysis, Stage};
 use super::transform;
+use crate::error::{Error, Result, Uncountable};
 use crate::gpu::{Gpu, LAYERS_FORMAT, describe_ir};
-use crate::{Error, Result, Uncountable};
 
 /// A pipeline that draws what the plain one does, and counts.
 #[derive(Debug)]
@@ -15,6 +15,12 @@ pub(crate) struct Variant {
     pub(crate) pipeline: wgpu::RenderPipeline,
     /// Where the counter is bound. `None` if it counts into an attachment instead.
     pub(crate) counter_group: Option<u32>,
+}
+
+impl Variant {
+    pub(crate) fn method(&self) -> CountingMethod {
+        self.counter_group.map_or(CountingMethod::Attachment, |_| CountingMethod::Counter)
+    }
 }
 
 /// A shader stage of a descriptor, owned.
@@ -101,7 +107,7 @@ impl Blueprint {
             depth_stencil: descriptor.depth_stencil.clone(),
             multisample: descriptor.multisample,
             cache: descriptor.cache.cloned(),
-            counter_host: counter_host(descriptor, effects, gpu.features, gpu.backend),
+            counter_host: counter_host(descriptor, effects, gpu),
         }
     }
 

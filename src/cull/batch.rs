@@ -98,14 +98,15 @@ impl BoxBatch {
 
     /// Tests `boxes`, and has the answers read back. Any earlier answers are abandoned.
     pub fn test(&mut self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
-        let stream = pass.stream();
-        self.test_in(stream, view, boxes.iter())?;
-        stream.end_with_payload(&self.query, &self.answers.buffer, boxes.len() as u32)
+        self.test_on_gpu(pass, view, boxes)?;
+        pass.with_stream(|stream| {
+            stream.end_with_payload(&self.query, &self.answers.buffer, boxes.len() as u32)
+        })?
     }
 
     /// Like [`test`](BoxBatch::test), but the answers are only in [`buffer`](BoxBatch::buffer).
     pub fn test_on_gpu(&mut self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
-        self.test_in(pass.stream(), view, boxes.iter())
+        pass.with_stream(|stream| self.test_in(stream, view, boxes.iter()))?
     }
 
     /// Holds a `u64` of 0 or 1 for each box of the latest test, ready for
@@ -140,7 +141,7 @@ impl BoxBatch {
         boxes: impl Iterator<Item = &'a Aabb>,
     ) -> Result<()> {
         let slack = self.tester.check(stream, view)?;
-        stream.check_splittable()?;
+        stream.planner.check_splittable()?;
         self.proxies.clear();
         self.initial.clear();
         for (number, bounds) in (0..).zip(boxes) {
@@ -156,7 +157,7 @@ impl BoxBatch {
         self.query = new_query(&self.tester)?;
 
         let Answers { buffer, writer } = &self.answers;
-        stream.close_segment();
+        stream.planner.close_segment();
         stream.upload(buffer, 0, bytemuck::cast_slice(&self.initial));
         match writer {
             Writer::Shader(group) => {
@@ -165,13 +166,13 @@ impl BoxBatch {
             Writer::Queries(heap) => self.query_each(stream, view, heap)?,
         }
         // What follows may read the answers.
-        stream.close_segment();
+        stream.planner.close_segment();
         Ok(())
     }
 
     fn query_each(&self, stream: &mut Stream, view: &View, heap: &QueryHeap) -> Result<()> {
         const TYPE: HeapQueryType = HeapQueryType::BinaryOcclusion;
-        stream.unpaused(|stream| {
+        super::helper::unpaused(stream, |stream| {
             self.proxies.iter().try_for_each(|proxy| {
                 heap.begin(stream, TYPE, proxy.number)?;
                 let drawn = self.tester.draw_proxies(stream, view, &[*proxy], None);

@@ -147,16 +147,15 @@ impl GpuCuller {
         view: &View,
         mut draw: impl FnMut(&mut P, Instances<'_>),
     ) -> Result<()> {
-        let stream = pass.stream();
-        let slack = self.tester.check(stream, view)?;
-        stream.check_splittable()?;
+        let slack = pass.with_stream(|stream| self.tester.check(stream, view))??;
+        pass.with_stream(|stream| stream.planner.check_splittable())??;
         self.draws.clear();
         let needed = [self.objects.len(), self.meshes.len()];
         let selection = match self.selection.take().filter(|selection| selection.holds(needed)) {
             Some(selection) => selection,
             None => {
                 self.batch.reserve(needed[0].next_power_of_two())?;
-                Selection::new(&stream.core.gpu, needed, self.batch.buffer())?
+                Selection::new(&self.tester.engine().core.gpu, needed, self.batch.buffer())?
             }
         };
         self.find_candidates(view, slack);
@@ -168,18 +167,20 @@ impl GpuCuller {
 
         let arguments: Vec<_> =
             self.draws.iter().map(|(mesh, _)| self.meshes[*mesh as usize]).collect();
-        stream.close_segment();
-        selection.start_frame(stream, self.frame, &self.candidates, &arguments);
+        pass.command(|stream| stream.planner.close_segment());
+        pass.command(|stream| {
+            selection.start_frame(stream, self.frame, &self.candidates, &arguments)
+        });
         for round in [Round::Known, Round::Newcomers] {
-            let stream = pass.stream();
             if round == Round::Newcomers {
                 let objects = self
                     .candidates
                     .iter()
                     .filter_map(|candidate| self.objects[candidate.object as usize].as_ref());
-                self.batch.test_in(stream, view, objects.map(|object| &object.bounds))?;
+                let boxes = objects.map(|object| &object.bounds);
+                pass.with_stream(|stream| self.batch.test_in(stream, view, boxes))??;
             }
-            selection.select(stream, round, self.candidates.len());
+            pass.command(|stream| selection.select(stream, round, self.candidates.len()));
             for instances in instances(selection, &self.draws, round) {
                 draw(pass, instances);
             }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use super::tree::{Link, Tree};
 use super::view::{Placement, Proxy};
 use super::{Aabb, BoxTester, View, check_id};
-use crate::record::HasStream;
+use crate::record::HasEncoder;
 use crate::{BinaryOcclusion, Context, Query, Result};
 
 /// The most frames for which a visible node is trusted.
@@ -280,7 +280,7 @@ impl HierarchyCuller {
     ) -> Result<Query<BinaryOcclusion>> {
         let query = self.spare_queries.pop().map_or_else(|| self.tester.engine().create(), Ok)?;
         walk.stats.queries += 1;
-        context.stream().unpaused(|stream| {
+        super::helper::unpaused(context.stream(), |stream| {
             stream.begin(&query.handle)?;
             let drawn = self.tester.draw_proxies(stream, walk.view, proxies, None);
             stream.end(&query.handle).and(drawn)

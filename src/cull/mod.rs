@@ -36,6 +36,7 @@
 
 mod batch;
 mod gpu_culler;
+mod helper;
 mod hierarchy;
 mod selection;
 mod tester;

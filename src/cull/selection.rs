@@ -84,7 +84,7 @@ impl Selection {
     /// Fills one round's lists. No segment is open.
     pub(super) fn select(&self, stream: &mut Stream, round: Round, candidates: usize) {
         let (pipeline, group) = self.rounds[round as usize].clone();
-        stream.core.activity.dispatches.add(1);
+        stream.core.gpu.activity.dispatches.add(1);
         stream.run(move |encoder, _| {
             Kernel::dispatch(encoder, &pipeline, &group, candidates as u32);
             Ok(())

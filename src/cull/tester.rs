@@ -4,9 +4,10 @@ use std::sync::{Arc, OnceLock};
 
 use super::view::{Placement, Proxy};
 use super::{Aabb, View};
+use crate::commands::Arguments;
 use crate::gpu::{describe_ir, once, parse};
 use crate::pipeline::ToPipeline;
-use crate::stream::{Arguments, Setting, Stream};
+use crate::stream::Stream;
 use crate::{BinaryOcclusion, Draw, Engine, Error, Query, RenderPipeline, Result, ShaderModule};
 
 /// The attachments of the pass that boxes are tested in.
@@ -107,19 +108,21 @@ impl BoxTester {
         bounds: &Aabb,
         query: &Query<BinaryOcclusion>,
     ) -> Result<()> {
-        let stream = pass.stream();
-        let proxy = proxy(view, bounds, self.check(stream, view)?)?;
-        stream.begin(&query.handle)?;
-        let drawn = self.draw_proxies(stream, view, proxy.as_slice(), None);
-        stream.end(&query.handle).and(drawn)
+        pass.with_stream(|stream| {
+            let proxy = proxy(view, bounds, self.check(stream, view)?)?;
+            stream.begin(&query.handle)?;
+            let drawn = self.draw_proxies(stream, view, proxy.as_slice(), None);
+            stream.end(&query.handle).and(drawn)
+        })?
     }
 
     /// Draws boxes in one call, for a bracket of your own such as a heap's.
     pub fn draw(&self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
-        let stream = pass.stream();
-        let slack = self.check(stream, view)?;
-        let proxies = boxes.iter().filter_map(|bounds| proxy(view, bounds, slack).transpose());
-        self.draw_proxies(stream, view, &proxies.collect::<Result<Vec<_>>>()?, None)
+        pass.with_stream(|stream| {
+            let slack = self.check(stream, view)?;
+            let proxies = boxes.iter().filter_map(|bounds| proxy(view, bounds, slack).transpose());
+            self.draw_proxies(stream, view, &proxies.collect::<Result<Vec<_>>>()?, None)
+        })?
     }
 
     pub(super) fn engine(&self) -> &Engine {
@@ -165,8 +168,7 @@ impl BoxTester {
         let pipeline = self.pipeline(marker, view.is_reversed)?;
         stream.preserving_bindings(|stream| {
             stream.set_pipeline(pipeline.to_pipeline());
-            stream
-                .set(Setting::Indices(self.0.indices.slice(..).into(), wgpu::IndexFormat::Uint16));
+            stream.set_index_buffer(self.0.indices.slice(..), wgpu::IndexFormat::Uint16);
             stream.set_uploaded_vertices(bytemuck::cast_slice(proxies));
             if answers.is_some() {
                 stream.set_bind_group(0, answers, &[]);

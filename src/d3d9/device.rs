@@ -1,26 +1,9 @@
 //! CreateQuery.
 
 use super::types::{BINARY_OCCLUSION, TYPES, Type};
-use super::{D3DERR_INVALIDCALL, D3DERR_NOTAVAILABLE, HResult, Query, S_OK};
+use super::{Behavior, D3DERR_INVALIDCALL, D3DERR_NOTAVAILABLE, HResult, Query, S_OK};
 use super::{D3DQUERYTYPE_OCCLUSION, D3DQUERYTYPE_RESOURCEMANAGER, D3DQUERYTYPE_VERTEXSTATS};
 use crate::{Engine, Error};
-
-/// Whom to follow where Direct3D 9's documentation and Windows disagree.
-///
-/// | Case | `Documented` | `Windows` |
-/// |---|---|---|
-/// | `get_data` while building | `D3DERR_INVALIDCALL` | `S_FALSE` |
-/// | Begin on a type that takes only an end | `D3DERR_INVALIDCALL` | `D3D_OK`, ignored |
-/// | Asking about an unsupported type | `D3DERR_INVALIDCALL` | `D3DERR_NOTAVAILABLE` |
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Behavior {
-    /// Microsoft's documentation.
-    #[default]
-    Documented,
-    /// What Windows is reported to do, which old games rely on.
-    Windows,
-}
 
 /// Creates Direct3D 9 queries. See the [module](super) for examples.
 #[derive(Clone, Debug)]

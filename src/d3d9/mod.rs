@@ -78,7 +78,7 @@ mod query;
 mod types;
 
 pub use constants::*;
-pub use device::{Behavior, Device};
+pub use device::Device;
 pub use hresult::*;
 pub use layouts::*;
-pub use query::Query;
+pub use query::{Behavior, Query};

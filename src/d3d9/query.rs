@@ -4,14 +4,31 @@ use std::sync::Mutex;
 use std::task::Poll;
 
 use super::types::{Type, write_low_bytes};
-use super::{Behavior, D3D_OK, HResult, S_FALSE, S_OK};
+use super::{D3D_OK, HResult, S_FALSE, S_OK};
 use super::{
     D3DGETDATA_FLUSH, D3DISSUE_BEGIN, D3DISSUE_END, D3DQUERYTYPE_EVENT, D3DQUERYTYPE_OCCLUSION,
 };
 use crate::query::Handle;
-use crate::record::HasStream;
+use crate::record::HasEncoder;
 use crate::util::lock;
 use crate::{Context, Error, Result};
+
+/// Whom to follow where Direct3D 9's documentation and Windows disagree.
+///
+/// | Case | `Documented` | `Windows` |
+/// |---|---|---|
+/// | `get_data` while building | `D3DERR_INVALIDCALL` | `S_FALSE` |
+/// | Begin on a type that takes only an end | `D3DERR_INVALIDCALL` | `D3D_OK`, ignored |
+/// | Asking about an unsupported type | `D3DERR_INVALIDCALL` | `D3DERR_NOTAVAILABLE` |
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Behavior {
+    /// Microsoft's documentation.
+    #[default]
+    Documented,
+    /// What Windows is reported to do, which old games rely on.
+    Windows,
+}
 
 /// A query from [`Device::create_query`](super::Device::create_query). Dropping it releases it, in
 /// any state.

@@ -2,9 +2,11 @@
 
 use wgpu::Features;
 
+use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::ledger::Channel;
-use crate::{Counting, Error, Options, Result};
+use crate::options::{Counting, Options};
+use crate::quirks::Quirk;
 
 /// The features of `adapter` that the engine can use. None is required.
 ///
@@ -80,9 +82,7 @@ impl Capabilities {
             } else {
                 TimestampSupport::BetweenPasses
             },
-            defers_timestamps: options
-                .defer_timestamps
-                .unwrap_or(gpu.backend == wgpu::Backend::Metal),
+            defers_timestamps: gpu.quirks.has(Quirk::LateTimestamps),
             pipeline_statistics: gpu.has(Features::PIPELINE_STATISTICS_QUERY),
         })
     }

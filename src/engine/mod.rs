@@ -2,30 +2,29 @@
 
 mod capabilities;
 mod delivery;
-mod flight;
-mod inbox;
+mod readback;
 mod store;
 mod usage;
 mod waiting;
 
 pub use capabilities::{Capabilities, TimestampSupport, features};
-pub(crate) use flight::{Flight, Payload, Readback};
-pub(crate) use inbox::Subject;
-pub use store::{HeapQueryType, HeapType};
+pub(crate) use readback::{InFlight, Readback};
 pub(crate) use store::{HeapStore, Slot};
-pub(crate) use usage::Activity;
 pub use usage::Usage;
 
-use std::any::Any;
 use std::fmt;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::AtomicU8;
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 
+use crate::commands::Operands;
 use crate::count::Shaders;
+use crate::error::Result;
 use crate::gpu::Gpu;
-use crate::ledger::Ledger;
+use crate::ledger::{Inbox, Ledger};
+use crate::options::Options;
+use crate::plan::Plan;
+use crate::quirks::Quirk;
 use crate::util::lock;
-use crate::{Options, Result};
 
 /// Makes queries and recordings on the application's device.
 ///
@@ -52,30 +51,26 @@ use crate::{Options, Result};
 /// fence.wait(Duration::from_secs(10))?;
 /// # Ok::<(), wgpu_query::Error>(())
 /// ```
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Engine {
     pub(crate) core: Arc<Core>,
 }
 
 /// What an engine shares with its queries and recordings.
-#[derive(Debug)]
 pub(crate) struct Core {
     pub(crate) gpu: Gpu,
     pub(crate) options: Options,
     pub(crate) capabilities: Capabilities,
     pub(crate) shaders: Shaders,
-    pub(crate) activity: Activity,
-    /// Set once a query exists that needs contexts to keep per-frame statistics.
-    pub(crate) wants_frame_statistics: AtomicBool,
-    /// Set once a query exists that needs contexts to note which resources are bound.
-    pub(crate) wants_resource_use: AtomicBool,
+    /// One bit for each [`Role`](crate::query::Role) that a query has been created with.
+    pub(crate) roles: AtomicU8,
     pub(crate) heaps: Mutex<Vec<Weak<HeapStore>>>,
-    /// The emptied command lists of finished recordings, kept for their capacity.
-    pub(crate) spare_scripts: Mutex<Vec<Box<dyn Any + Send + Sync>>>,
+    /// The emptied lists of finished recordings, kept for their capacity.
+    pub(crate) spare_lists: Mutex<Vec<(Plan, Operands)>>,
+    pub(crate) inbox: Arc<Inbox>,
     /// Never held across a call into wgpu, which may run callbacks or wait for GL's lock.
-    ledger: Mutex<Ledger<Flight>>,
-    inbox: Arc<inbox::Inbox>,
-    desk: Mutex<delivery::Desk>,
+    ledger: Mutex<Ledger<InFlight>>,
+    reader: Mutex<delivery::Reader>,
     waiters: waiting::Waiters,
 }
 
@@ -94,20 +89,18 @@ impl Engine {
         queue: &wgpu::Queue,
         options: Options,
     ) -> Result<Self> {
-        let gpu = Gpu::new(device, queue)?;
+        let gpu = Gpu::new(device, queue, &options)?;
         let core = Core {
             capabilities: Capabilities::detect(&gpu, &options)?,
             ledger: Mutex::new(Ledger::new(&options, queue.get_timestamp_period())),
             gpu,
             options,
             shaders: Shaders::default(),
-            activity: Activity::default(),
-            wants_frame_statistics: AtomicBool::new(false),
-            wants_resource_use: AtomicBool::new(false),
+            roles: AtomicU8::new(0),
             heaps: Mutex::default(),
-            spare_scripts: Mutex::default(),
+            spare_lists: Mutex::default(),
             inbox: Arc::default(),
-            desk: Mutex::default(),
+            reader: Mutex::default(),
             waiters: waiting::Waiters::default(),
         };
         Ok(Self { core: Arc::new(core) })
@@ -128,6 +121,11 @@ impl Engine {
         &self.core.capabilities
     }
 
+    /// The faults and limits of this driver that the engine works round.
+    pub fn quirks(&self) -> impl Iterator<Item = Quirk> + use<> {
+        self.core.gpu.quirks.iter()
+    }
+
     /// Tells the engine that the device is lost. Every query and waiter gets
     /// [`Error::DeviceLost`](crate::Error::DeviceLost) from now on.
     ///
@@ -144,17 +142,16 @@ impl Engine {
     }
 }
 
-impl fmt::Debug for Engine {
+impl fmt::Debug for Core {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut engine = formatter.debug_struct("Engine");
-        engine.field("capabilities", self.capabilities()).finish_non_exhaustive()
+        self.capabilities.fmt(formatter)
     }
 }
 
 impl Core {
     /// The ledger, told of a loss if there has been one.
     #[inline]
-    pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger<Flight>> {
+    pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger<InFlight>> {
         if self.gpu.is_lost() {
             self.lose();
         }
@@ -163,8 +160,8 @@ impl Core {
 
     #[cold]
     fn lose(&self) {
-        let flights = lock(&self.ledger).lose();
-        drop(flights);
+        let held = lock(&self.ledger).lose();
+        drop(held);
     }
 
     /// Asks the device whether it is lost.

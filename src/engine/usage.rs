@@ -1,29 +1,7 @@
 //! What the engine holds and has done.
 
-use std::sync::atomic::{AtomicU64, Ordering};
-
 use super::Engine;
 use crate::ledger::Channel;
-
-#[derive(Debug, Default)]
-pub(crate) struct Tally(AtomicU64);
-
-impl Tally {
-    /// Returns the total before.
-    #[inline]
-    pub(crate) fn add(&self, amount: u64) -> u64 {
-        self.0.fetch_add(amount, Ordering::Relaxed)
-    }
-}
-
-#[derive(Debug, Default)]
-pub(crate) struct Activity {
-    pub(crate) render_passes: Tally,
-    pub(crate) dispatches: Tally,
-    pub(crate) submissions: Tally,
-    pub(crate) maps: Tally,
-    pub(crate) pending_polls: Tally,
-}
 
 /// A snapshot from [`Engine::usage`], for finding leaks and split passes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -61,15 +39,15 @@ impl Engine {
         let ledger = core.ledger();
         Usage {
             queries: ledger.queries(),
-            recordings_in_flight: ledger.batches_in_flight(),
+            recordings_in_flight: ledger.recordings_in_flight(),
             query_sets: query_sets.iter().sum(),
             timestamp_sets: query_sets[Channel::Ticks as usize],
             buffers,
             buffer_bytes,
-            render_passes: core.activity.render_passes.add(0),
-            dispatches: core.activity.dispatches.add(0),
-            submissions: core.activity.submissions.add(0),
-            maps: core.activity.maps.add(0),
+            render_passes: core.gpu.activity.render_passes.add(0),
+            dispatches: core.gpu.activity.dispatches.add(0),
+            submissions: core.gpu.activity.submissions.add(0),
+            maps: core.gpu.activity.maps.add(0),
         }
     }
 }

@@ -9,9 +9,9 @@ use std::time::{Duration, Instant};
 use futures_intrusive::channel::{StateBroadcastChannel, StateId};
 
 use super::Core;
+use crate::error::{Error, Result};
 use crate::gpu::SHORT_WAIT;
 use crate::util::lock;
-use crate::{Error, Result};
 
 /// The tasks that await answers, and the thread that polls the device for them.
 #[derive(Debug)]

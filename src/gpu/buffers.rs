@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use wgpu::BufferUsages as Usage;
 
 use super::{Gpu, once};
-use crate::Result;
+use crate::error::Result;
 use crate::util::lock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,8 +83,8 @@ impl Gpu {
     }
 
     /// Takes a buffer whose state is in doubt out of the pool.
-    pub(crate) fn discard_buffer(&self, spoiled: &Arc<Pooled>) {
-        lock(&self.buffers.buffers).retain(|(pooled, _)| !Arc::ptr_eq(pooled, spoiled));
+    pub(crate) fn discard_buffer(&self, doubtful: &Arc<Pooled>) {
+        lock(&self.buffers.buffers).retain(|(pooled, _)| !Arc::ptr_eq(pooled, doubtful));
     }
 
     /// Records the copy of [`Pooled::next_stamp`] into the buffer's first word.

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use super::slots::PAGE_SLOTS;
 use super::{Gpu, Kernel, once};
-use crate::Result;
+use crate::error::Result;
+use crate::quirks::Quirk;
 
 /// What lets a shader find its slice's counter.
 #[derive(Debug)]
@@ -15,8 +16,7 @@ pub(super) struct CounterBindings {
     slot_numbers: wgpu::Buffer,
 }
 
-/// lavapipe 22 finishes all earlier draws before one that binds a buffer which they write. Slots
-/// dealt out among this many buffers make that as much rarer.
+/// Slots dealt out among this many buffers make [`Quirk::SharedStorageStalls`] as much rarer.
 const STRIPES: u32 = 32;
 
 /// The buffers that shaders count into, for one page.
@@ -78,7 +78,7 @@ impl Gpu {
     pub(super) fn create_counters(&self, values: &wgpu::Buffer) -> Result<Counters> {
         let alignment = self.limits.min_uniform_buffer_offset_alignment;
         let bound = |buffer: wgpu::Buffer| self.bind_counters(&buffer).map(|group| (buffer, group));
-        if !(self.is_llvmpipe && self.backend == wgpu::Backend::Vulkan) {
+        if !self.quirks.has(Quirk::SharedStorageStalls) {
             return Ok(Counters { stripes: vec![bound(values.clone())?], merge: None, alignment });
         }
         let create = |parts| {

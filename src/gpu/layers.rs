@@ -5,7 +5,8 @@ use std::sync::Mutex;
 use wgpu::TextureUsages as Usage;
 
 use super::{Counter, Gpu, Kernel, texture_descriptor};
-use crate::Result;
+use crate::error::Result;
+use crate::quirks::Quirk;
 use crate::util::lock;
 
 /// The widest format that every device can blend and multisample.
@@ -18,7 +19,7 @@ const LABEL: &str = "wgpu-query layers";
 #[derive(Clone, Debug)]
 pub(crate) struct Layers {
     pub(crate) view: wgpu::TextureView,
-    /// What is summed on GL, where wgpu cannot bind a multisampled texture.
+    /// What is summed under [`Quirk::NoMultisampledBindings`].
     pub(crate) resolved: Option<wgpu::TextureView>,
     group: wgpu::BindGroup,
     pipeline: wgpu::ComputePipeline,
@@ -61,7 +62,7 @@ impl Gpu {
                 device.create_texture(&descriptor).create_view(&Default::default())
             })
         };
-        let must_resolve = samples > 1 && self.backend == wgpu::Backend::Gl;
+        let must_resolve = samples > 1 && self.quirks.has(Quirk::NoMultisampledBindings);
         let view =
             create(samples, if must_resolve { Usage::empty() } else { Usage::TEXTURE_BINDING })?;
         let resolved = must_resolve.then(|| create(1, Usage::TEXTURE_BINDING)).transpose()?;

@@ -4,7 +4,7 @@ use wgpu::BufferUsages as Usage;
 
 use super::probe::Rig;
 use super::{Gpu, once};
-use crate::Result;
+use crate::error::Result;
 
 /// The best rates that small workloads reached, in units a nanosecond.
 #[derive(Clone, Copy, Debug, Default)]

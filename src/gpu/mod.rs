@@ -5,9 +5,9 @@ mod counters;
 mod kernels;
 mod layers;
 mod measure;
-mod pacing;
 mod pages;
 mod probe;
+mod scratch;
 pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
@@ -15,24 +15,46 @@ pub(crate) use counters::Counter;
 pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, describe_ir, parse};
 pub(crate) use layers::{LAYERS_FORMAT, Layers};
 pub(crate) use measure::Peaks;
-pub(crate) use pacing::{Pacer, Relief};
 pub(crate) use pages::{Page, SliceMap};
+pub(crate) use scratch::Scratch;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
+use crate::error::{Error, Result};
 use crate::ledger::{Channel, PerChannel};
+use crate::options::Options;
+use crate::quirks::{Quirk, Quirks};
 use crate::util::lock;
-use crate::{Error, Result};
 use slots::{PAGE_SLOTS, SlotPool};
 
 /// The longest that we block in one poll. GL holds its only context lock for as long.
 pub(crate) const SHORT_WAIT: Duration = Duration::from_millis(1);
-/// Metal loses the device past 32 live timestamp sets, and the application needs some too.
-const METAL_TIMESTAMP_SETS: usize = 8;
+/// Our share under [`Quirk::FewTimestampSets`], as the application needs some too.
+const FEW_TIMESTAMP_SETS: usize = 8;
 const SMALLEST_SET: u32 = 256;
+
+#[derive(Debug, Default)]
+pub(crate) struct Tally(AtomicU64);
+
+impl Tally {
+    /// Returns the total before.
+    #[inline]
+    pub(crate) fn add(&self, amount: u64) -> u64 {
+        self.0.fetch_add(amount, Ordering::Relaxed)
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Activity {
+    pub(crate) render_passes: Tally,
+    pub(crate) dispatches: Tally,
+    pub(crate) submissions: Tally,
+    pub(crate) maps: Tally,
+    pub(crate) pending_polls: Tally,
+}
 
 #[derive(Debug)]
 pub(crate) struct Gpu {
@@ -40,8 +62,8 @@ pub(crate) struct Gpu {
     pub(crate) queue: wgpu::Queue,
     pub(crate) features: wgpu::Features,
     pub(crate) limits: wgpu::Limits,
-    pub(crate) backend: wgpu::Backend,
-    is_llvmpipe: bool,
+    pub(crate) quirks: Quirks,
+    pub(crate) activity: Activity,
     lost: AtomicBool,
     /// Never used by the GPU, so that a failure to map it means a lost device.
     sentinel: Mutex<wgpu::Buffer>,
@@ -50,17 +72,21 @@ pub(crate) struct Gpu {
     kernels: kernels::Kernels,
     counters: OnceLock<counters::CounterBindings>,
     layers: layers::LayersPool,
-    nudges: OnceLock<wgpu::QuerySet>,
+    unread_ticks: OnceLock<wgpu::QuerySet>,
     vertex_cache: OnceLock<Option<u32>>,
     peaks: OnceLock<Peaks>,
 }
 
 impl Gpu {
-    pub(crate) fn new(device: &wgpu::Device, queue: &wgpu::Queue) -> Result<Self> {
+    pub(crate) fn new(
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        options: &Options,
+    ) -> Result<Self> {
         if device.queue() != *queue {
             return Err(Error::InvalidCall("the queue belongs to another device"));
         }
-        let wgpu::AdapterInfo { backend, name, .. } = device.adapter_info();
+        let quirks = Quirks::choose(&device.adapter_info(), options.quirks_on, options.quirks_off);
         let sentinel = scoped(device, || {
             device.create_buffer(&buffer_descriptor("sentinel", 8, wgpu::BufferUsages::MAP_READ))
         })?;
@@ -69,13 +95,13 @@ impl Gpu {
             queue: queue.clone(),
             features: device.features(),
             limits: device.limits(),
-            backend,
-            is_llvmpipe: name.starts_with("llvmpipe"),
+            quirks,
+            activity: Activity::default(),
             lost: AtomicBool::new(false),
             sentinel: Mutex::new(sentinel),
             pages: PerChannel::from_fn(|channel| match channel {
-                Channel::Ticks if backend == wgpu::Backend::Metal => {
-                    SlotPool::new(METAL_TIMESTAMP_SETS, PAGE_SLOTS)
+                Channel::Ticks if quirks.has(Quirk::FewTimestampSets) => {
+                    SlotPool::new(FEW_TIMESTAMP_SETS, PAGE_SLOTS)
                 }
                 Channel::Counter => SlotPool::new(usize::MAX, PAGE_SLOTS),
                 _ => SlotPool::new(usize::MAX, SMALLEST_SET),
@@ -84,7 +110,7 @@ impl Gpu {
             kernels: kernels::Kernels::default(),
             counters: OnceLock::new(),
             layers: layers::LayersPool::default(),
-            nudges: OnceLock::new(),
+            unread_ticks: OnceLock::new(),
             vertex_cache: OnceLock::new(),
             peaks: OnceLock::new(),
         };

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use wgpu::BufferUsages as Usage;
 
-use super::Gpu;
-use super::counters::Counters;
-use super::slots::{BLOCK_SLOTS, Lease, Runs};
-use crate::Result;
+use super::counters::{Counter, Counters};
+use super::slots::{BLOCK_SLOTS, Lease, PAGE_SLOTS, Runs};
+use super::{Gpu, once};
+use crate::error::Result;
 use crate::ledger::{Channel, PerChannel};
 
 /// What writes a page's values.
@@ -73,9 +73,17 @@ impl Gpu {
             size,
             Usage::QUERY_RESOLVE | Usage::COPY_SRC,
         )?;
-        let descriptor = wgpu::QuerySetDescriptor { label: Some("wgpu-query"), ty, count: slots };
-        let set = self.checked(|device| device.create_query_set(&descriptor))?;
-        Ok(Page { writer: Writer::Set(set), values })
+        Ok(Page { writer: Writer::Set(self.create_set(ty, slots)?), values })
+    }
+
+    pub(super) fn create_set(&self, ty: wgpu::QueryType, count: u32) -> Result<wgpu::QuerySet> {
+        let descriptor = wgpu::QuerySetDescriptor { label: Some("wgpu-query"), ty, count };
+        self.checked(|device| device.create_query_set(&descriptor))
+    }
+
+    /// Timestamps that nobody reads, for [`Quirk::TimestampsDrain`](crate::Quirk::TimestampsDrain).
+    pub(crate) fn unread_ticks(&self) -> Result<&wgpu::QuerySet> {
+        once(&self.unread_ticks, || self.create_set(wgpu::QueryType::Timestamp, PAGE_SLOTS))
     }
 }
 
@@ -141,7 +149,10 @@ impl SliceMap {
         }
     }
 
-    pub(crate) fn slices(&self) -> PerChannel<u32> {
-        PerChannel::from_fn(|channel| self.runs[channel].len())
+    /// The counter of the latest slice.
+    #[inline]
+    pub(crate) fn latest_counter(&self) -> Option<Counter<'_>> {
+        let (page, slot) = self.runs[Channel::Counter].latest()?;
+        Some(page.counters()?.select(slot))
     }
 }

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use wgpu::BufferUsages as Usage;
 
 use super::{Gpu, texture_descriptor};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// How long a probe may wait behind the application's own work.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -128,16 +128,11 @@ impl Gpu {
         const LABEL: &str = "wgpu-query probe";
         let size = u64::from(count) * 8;
         let resolved = self.create_buffer(LABEL, size, Usage::QUERY_RESOLVE | Usage::COPY_SRC)?;
-        let set = self.checked(|device| {
-            let set = device.create_query_set(&wgpu::QuerySetDescriptor {
-                label: Some(LABEL),
-                ty,
-                count,
-            });
+        let set = self.create_set(ty, count)?;
+        self.checked(|_| {
             let mut encoder = self.create_encoder(LABEL);
             record(&mut encoder, &set)?;
-            self.submit(encoder.finish())?;
-            Ok::<_, Error>(set)
+            self.submit(encoder.finish())
         })??;
         // Metal's timestamps can be resolved only once they are done.
         self.block_until(|| self.wait_briefly(None))?;

@@ -6,8 +6,8 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use crate::error::{Error, Result};
 use crate::util::lock;
-use crate::{Error, Result};
 
 /// The most slots that wgpu allows in a set.
 pub(crate) const PAGE_SLOTS: u32 = wgpu::QUERY_SET_MAX_QUERIES;
@@ -156,38 +156,28 @@ impl<P> Runs<P> {
 
     /// The slots left in the current page.
     #[inline]
-    pub(crate) fn free(&self) -> Range<u32> {
-        self.runs.last().map_or(0..0, |run| run.slots.start + run.used..run.slots.end)
-    }
-
-    #[inline]
     pub(crate) fn room(&self) -> u32 {
-        let free = self.free();
-        free.end - free.start
+        self.runs.last().map_or(0, |run| run.slots.end - run.slots.start - run.used)
     }
 
     pub(crate) fn push(&mut self, lease: Lease<P>) {
         self.runs.push(Run { first_slice: self.len(), used: 0, slots: lease.slots(), lease });
     }
 
-    pub(crate) fn current_page(&self) -> Option<&P> {
-        self.runs.last().map(|run| run.lease.page())
-    }
-
-    /// Gives the next `count` slices their slots, if there is room, and returns the first.
+    /// Gives the next slice its slot, if there is room.
     #[inline]
-    pub(crate) fn take(&mut self, count: u32) -> Option<(&P, u32)> {
+    pub(crate) fn take(&mut self) -> Option<(&P, u32)> {
         let run = self.runs.last_mut()?;
         let slot = run.slots.start + run.used;
-        (slot + count <= run.slots.end).then(|| {
-            run.used += count;
+        (slot < run.slots.end).then(|| {
+            run.used += 1;
             (run.lease.page(), slot)
         })
     }
 
-    /// The slot that the next slice will get, if there is room.
+    /// The slot that the next slice will get, if there is room for it.
     pub(crate) fn next(&self) -> Option<(&P, u32)> {
-        Some((self.current_page()?, self.free().start))
+        self.runs.last().map(|run| (run.lease.page(), run.slots.start + run.used))
     }
 
     /// The slot of the latest slice.

@@ -46,6 +46,7 @@ pub(crate) struct Channels(u8);
 
 impl Channels {
     pub(crate) const NONE: Self = Self(0);
+    pub(crate) const OCCLUSION: Self = Channel::Occlusion.only();
     /// The channels whose slices enclose draws.
     pub(crate) const ENCLOSING: Self = Self(
         Channel::Occlusion.only().0 | Channel::Counter.only().0 | Channel::Statistics.only().0,

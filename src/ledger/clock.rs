@@ -4,7 +4,7 @@
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Stretch<'a> {
     /// Which of the bracket's recordings this is, from 0.
-    pub(super) part: u16,
+    pub(super) ordinal: u16,
     pub(super) ticks: &'a [u64],
     /// The last tick read before this recording was finished. Anything lower is an old value.
     pub(super) floor: u64,
@@ -35,7 +35,7 @@ impl Clock {
     }
 
     pub(super) fn add(&mut self, stretch: Stretch<'_>) {
-        let Stretch { part, ticks, floor, period, rendering } = stretch;
+        let Stretch { ordinal, ticks, floor, period, rendering } = stretch;
         let ends = ticks.first().copied().zip(ticks.last().copied());
         // Equal ticks are fine: a coarse clock gives them.
         self.disjoint |= period != self.period
@@ -45,8 +45,8 @@ impl Clock {
         self.busy = self.busy.saturating_add(length);
         self.rendering = self.rendering.saturating_add(rendering);
 
-        if part != self.next_part {
-            self.early.push((part, ends));
+        if ordinal != self.next_part {
+            self.early.push((ordinal, ends));
             return;
         }
         self.append(ends);

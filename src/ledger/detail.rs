@@ -3,7 +3,6 @@
 use std::ops::{Index, IndexMut};
 
 use super::{Channel, Channels, Clock};
-use crate::resources::ResourceManager;
 
 /// Something that the CPU counts while recording.
 #[derive(Clone, Copy, Debug)]
@@ -68,9 +67,8 @@ pub(crate) struct Detail {
     pub(crate) statistics: [u64; Channel::STATISTICS],
     pub(crate) host: Host,
     pub(crate) clock: Clock,
-    /// Every tick in the bracket, if the shape asks for them, or the words of a payload.
+    /// Every tick in the bracket, if the shape asks for them, or words that its issuer supplies.
     pub(crate) log: Vec<u64>,
     /// Channels that missed some work, for shapes that answer with unknown fields.
     pub(crate) unmeasured: Channels,
-    pub(crate) resources: Option<Box<ResourceManager>>,
 }

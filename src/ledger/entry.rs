@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 use std::task::Poll;
 
 use super::{Channel, Channels, Clock, Detail};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A query's place in the ledger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -56,7 +56,7 @@ impl Shape {
 pub(super) enum Phase {
     #[default]
     NeverIssued,
-    /// Open in the batch that `Entry::place` names.
+    /// Open in the recording that `Entry::place` names.
     Building,
     /// Open, between one recording and the next.
     Parked,
@@ -67,11 +67,11 @@ pub(super) enum Phase {
     Issued,
 }
 
-/// Where the credits of an issue's latest part start.
+/// Where the parts of an issue's latest part start.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Place {
-    pub(super) batch: u32,
-    pub(super) credit: u32,
+    pub(super) recording: u32,
+    pub(super) part: u32,
 }
 
 #[derive(Debug, Default)]
@@ -83,7 +83,7 @@ pub(crate) struct Entry {
     pub(super) detail: Option<Box<Detail>>,
     pub(super) error: Option<Box<Error>>,
     pub(super) place: Place,
-    /// Credits of this issue that are not yet delivered.
+    /// Parts of this issue that are not yet delivered.
     pub(super) outstanding: u32,
     /// Recordings that this issue has been part of.
     pub(super) parts: u16,

@@ -1,12 +1,12 @@
 //! Begin and end: the transitions that the application makes.
 
-use super::batch::Credit;
 use super::entry::{Phase, Place};
+use super::part::Part;
 use super::signal::State;
 use super::{Channel, Ledger, QueryId, Shape, Slicer};
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
-impl<R> Ledger<R> {
+impl<R: Default> Ledger<R> {
     /// Starts a new issue, abandoning any earlier one. The caller has cut the shape's channels.
     #[inline]
     pub(crate) fn begin(
@@ -22,7 +22,7 @@ impl<R> Ledger<R> {
             self.check_owner(query, slicer)?;
             self.close_part(query, slicer);
         }
-        slicer.count_issue();
+        slicer.issues += 1;
         self.restart(query, shape);
         self.open_part(query, slicer);
         self.tally(slicer);
@@ -68,15 +68,15 @@ impl<R> Ledger<R> {
         if let (Some(detail), Some(so_far)) = (&mut entry.detail, so_far) {
             (detail.statistics, detail.unmeasured) = so_far;
         }
-        if let Some(error) = slicer.spoiled(Channel::Statistics, issue) {
+        if let Some(error) = slicer.failure_of(Channel::Statistics, issue) {
             entry.miss(Channel::Statistics, error);
         }
-        for batch in &mut self.batches {
-            let Some(&credit) = batch.credits.iter().find(|credit| credit.issue == issue) else {
+        for recording in &mut self.recordings {
+            let Some(&part) = recording.parts.iter().find(|part| part.issue == issue) else {
                 continue;
             };
-            let end = credit.end.unwrap_or(slicer.slices()[credit.channel]);
-            batch.credits.push(Credit { issue: entry.issue, query, end: Some(end), ..credit });
+            let end = part.end.unwrap_or(slicer.slices()[part.channel]);
+            recording.parts.push(Part { issue: entry.issue, query, end: Some(end), ..part });
             entry.outstanding += 1;
             self.load += 1;
         }
@@ -87,7 +87,7 @@ impl<R> Ledger<R> {
     #[inline]
     fn check_room(&self, slicer: &Slicer) -> Result<()> {
         self.check_alive()?;
-        self.batch(slicer.batch).ok_or(Error::NotFinished)?;
+        self.recording(slicer.recording).ok_or(Error::NotFinished)?;
         if self.load.max(slicer.slices()[Channel::Ticks] as usize) >= self.max_load {
             return Err(Error::TooMuchInFlight { what: "queries", limit: self.max_load });
         }
@@ -96,8 +96,8 @@ impl<R> Ledger<R> {
 
     #[inline]
     fn check_owner(&self, query: QueryId, slicer: &Slicer) -> Result<()> {
-        let here = self.entries[query.0 as usize].place.batch == slicer.batch.index
-            && self.batch(slicer.batch).is_some();
+        let here = self.entries[query.0 as usize].place.recording == slicer.recording.index
+            && self.recording(slicer.recording).is_some();
         if here { Ok(()) } else { Err(Error::UnknownOrder) }
     }
 
@@ -115,20 +115,21 @@ impl<R> Ledger<R> {
         }
     }
 
-    /// Gives the query one open credit on each of its channels.
+    /// Gives the query one open part on each of its channels.
     #[inline(always)]
     pub(super) fn open_part(&mut self, query: QueryId, slicer: &mut Slicer) {
         let entry = &mut self.entries[query.0 as usize];
-        let batch = &mut self.batches[slicer.batch.index as usize];
-        let (issue, part) = (entry.issue, entry.parts);
+        let recording = &mut self.recordings[slicer.recording.index as usize];
+        let (issue, ordinal) = (entry.issue, entry.parts);
         entry.phase = Phase::Building;
-        entry.place = Place { batch: slicer.batch.index, credit: batch.credits.len() as u32 };
-        entry.parts = part.wrapping_add(1);
+        entry.place =
+            Place { recording: slicer.recording.index, part: recording.parts.len() as u32 };
+        entry.parts = ordinal.wrapping_add(1);
         slicer.note_issue(issue);
-        batch.has_readers |= !entry.shape.resident;
+        recording.has_readers |= !entry.shape.resident;
         for channel in entry.shape.channels {
             let start = slicer.slices()[channel] - u32::from(entry.shape.stamp);
-            batch.credits.push(Credit { issue, query, start, end: None, part, channel });
+            recording.parts.push(Part { issue, query, start, end: None, ordinal, channel });
             slicer.open_bracket(channel);
             entry.outstanding += 1;
             self.load += 1;
@@ -142,16 +143,16 @@ impl<R> Ledger<R> {
     #[inline(always)]
     pub(super) fn close_part(&mut self, query: QueryId, slicer: &mut Slicer) {
         let entry = &mut self.entries[query.0 as usize];
-        let batch = &mut self.batches[slicer.batch.index as usize];
-        let first = entry.place.credit as usize;
-        for credit in &mut batch.credits[first..first + entry.shape.channels.len()] {
-            credit.end = Some(slicer.slices()[credit.channel]);
-            slicer.close_bracket(credit.channel);
-            if let Some(error) = slicer.spoiled(credit.channel, entry.issue) {
-                entry.miss(credit.channel, error);
+        let recording = &mut self.recordings[slicer.recording.index as usize];
+        let first = entry.place.part as usize;
+        for part in &mut recording.parts[first..first + entry.shape.channels.len()] {
+            part.end = Some(slicer.slices()[part.channel]);
+            slicer.close_bracket(part.channel);
+            if let Some(error) = slicer.failure_of(part.channel, entry.issue) {
+                entry.miss(part.channel, error);
             }
         }
-        if batch.crowded && first < batch.adopted {
+        if recording.crowded && first < recording.adopted {
             entry.fail(&Error::UnknownOrder);
         }
         if let Some(detail) = &mut entry.detail {

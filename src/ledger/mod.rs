@@ -1,17 +1,19 @@
 //! States and answers. Nothing here calls wgpu: values go in and values come out, so a simulated
 //! GPU can drive it through any order of completion, delay or loss.
 //!
-//! A *batch* is the ledger's side of one recording. A *credit* says that a range of a batch's
-//! slices belongs to one issue of one query. An answer is the sum of its credits. Most brackets
-//! need less than that, and take the short way in [`simple`].
+//! An answer is the sum of an issue's [parts](part). Most brackets need less than that, and take
+//! the short way in [`simple`].
 
-mod batch;
 mod channel;
 mod clock;
+mod delivery;
 mod detail;
 mod entry;
+mod inbox;
 mod issue;
+mod part;
 mod read;
+mod recording;
 mod signal;
 mod simple;
 mod slicer;
@@ -19,32 +21,34 @@ mod slicer;
 mod tests;
 mod values;
 
-pub(crate) use batch::{BatchId, Order};
 pub(crate) use channel::{Channel, Channels, PerChannel};
 pub(crate) use clock::Clock;
 pub(crate) use detail::{Detail, Host, HostCount};
 pub(crate) use entry::{Entry, Issue, QueryId, Shape};
-pub(crate) use read::Part;
+pub(crate) use inbox::{Inbox, Notice, Outcome, Subject};
+pub(crate) use part::{RecordingId, SliceRange};
+pub(crate) use recording::Order;
 pub(crate) use signal::Signal;
 pub(crate) use slicer::Slicer;
-pub(crate) use values::Values;
+use values::Values;
 
-use crate::{Error, Options, Result};
-use batch::Batch;
+use crate::error::{Error, Result};
+use crate::options::Options;
+use recording::Recording;
 use signal::{State, Words};
 
 /// Every query and every unfinished recording of one engine. `R` is whatever a recording must
 /// keep alive until the GPU is done with it.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Ledger<R> {
     entries: Vec<Entry>,
     words: Words,
     free_entries: Vec<u32>,
-    batches: Vec<Batch<R>>,
-    free_batches: Vec<u32>,
-    /// The last number given to an issue or a batch.
+    recordings: Vec<Recording<R>>,
+    free_recordings: Vec<u32>,
+    /// The last number given to an issue or a recording.
     serial: u64,
-    /// Credits in all batches, simple brackets that are tallied, and ticks in sealed batches.
+    /// Parts in all recordings, simple brackets that are tallied, and ticks in sealed recordings.
     load: usize,
     max_load: usize,
     /// Brackets waiting for the application's next recording.
@@ -54,28 +58,14 @@ pub(crate) struct Ledger<R> {
     /// The last tick delivered.
     last_tick: u64,
     /// Nanoseconds a tick, as last told.
-    period: f32,
+    pub(crate) period: f32,
     lost: bool,
 }
 
-impl<R> Ledger<R> {
+impl<R: Default> Ledger<R> {
     pub(crate) fn new(options: &Options, period: f32) -> Self {
-        Self {
-            entries: Vec::new(),
-            words: Words::default(),
-            free_entries: Vec::new(),
-            batches: Vec::new(),
-            free_batches: Vec::new(),
-            serial: 0,
-            load: 0,
-            // Slices and credits are numbered in 32 bits, and an issue cuts two slices.
-            max_load: options.max_queries_in_flight.min(1 << 30),
-            parked: Vec::new(),
-            recorders: Vec::new(),
-            last_tick: 0,
-            period,
-            lost: false,
-        }
+        // Slices and parts are numbered in 32 bits, and an issue cuts two slices.
+        Self { max_load: options.max_queries_in_flight.min(1 << 30), period, ..Self::default() }
     }
 
     pub(crate) fn create(&mut self) -> QueryId {
@@ -90,7 +80,7 @@ impl<R> Ledger<R> {
         self.words.signal(query)
     }
 
-    /// Forgets a query in any state. Its credits stay behind and match nothing.
+    /// Forgets a query in any state. Its parts stay behind and match nothing.
     pub(crate) fn destroy(&mut self, query: QueryId) {
         self.entries[query.0 as usize] = Entry::default();
         self.words[query].set(State::InEntry { is_open: false });
@@ -125,7 +115,7 @@ impl<R> Ledger<R> {
     }
 
     /// Adds `words` to the log of an issue, unless it is abandoned.
-    pub(crate) fn log(&mut self, Issue { query, issue }: Issue, words: &[u64]) {
+    fn log(&mut self, Issue { query, issue }: Issue, words: &[u64]) {
         if self.entries.get(query.0 as usize).is_some_and(|entry| entry.issue == issue) {
             self.detail_mut(query).log.extend_from_slice(words);
         }
@@ -136,12 +126,12 @@ impl<R> Ledger<R> {
         if self.lost { Err(Error::DeviceLost) } else { Ok(()) }
     }
 
-    /// Fails every query for good, and returns what the batches held.
+    /// Fails every query for good, and returns what the recordings held.
     pub(crate) fn lose(&mut self) -> Vec<R> {
         self.lost = true;
         self.parked.clear();
-        let batches: Vec<_> = self.live_batches().collect();
-        batches.into_iter().filter_map(|batch| self.retire(batch)).collect()
+        let recordings: Vec<_> = self.live_recordings().collect();
+        recordings.into_iter().filter_map(|recording| self.retire(recording)).collect()
     }
 
     pub(crate) fn max_load(&self) -> usize {
@@ -152,8 +142,8 @@ impl<R> Ledger<R> {
         self.entries.len() - self.free_entries.len()
     }
 
-    pub(crate) fn batches_in_flight(&self) -> usize {
-        self.batches.len() - self.free_batches.len()
+    pub(crate) fn recordings_in_flight(&self) -> usize {
+        self.recordings.len() - self.free_recordings.len()
     }
 
     #[inline]

@@ -3,20 +3,10 @@
 use std::task::Poll;
 
 use super::signal::State;
-use super::{BatchId, Channel, Entry, Ledger, QueryId, Slicer};
-use crate::{Error, Result};
+use super::{Entry, Ledger, QueryId, RecordingId, SliceRange, Slicer};
+use crate::error::{Error, Result};
 
-/// The slices that one recording gave to a query with a single channel.
-#[derive(Clone, Debug)]
-pub(crate) struct Part {
-    pub(crate) batch: BatchId,
-    pub(crate) channel: Channel,
-    pub(crate) slices: std::ops::Range<u32>,
-    /// No earlier recording has a part in this issue.
-    pub(crate) first: bool,
-}
-
-impl<R> Ledger<R> {
+impl<R: Default> Ledger<R> {
     #[inline]
     pub(crate) fn read<T>(
         &mut self,
@@ -47,11 +37,11 @@ impl<R> Ledger<R> {
         &mut self,
         query: QueryId,
         slicer: &Slicer,
-    ) -> Result<Option<Vec<Part>>> {
+    ) -> Result<Option<Vec<SliceRange>>> {
         self.check_alive()?;
         match self.state(query) {
             State::Open(_) => Err(Error::StillBuilding),
-            State::Ended(spot) => Ok(Some(vec![self.simple_part(query, spot, slicer)?])),
+            State::Ended(simple) => Ok(Some(vec![self.simple_part(query, simple, slicer)?])),
             State::Answered(sum) => Ok((sum == 0).then(Vec::new)),
             State::InEntry { .. } => {
                 let entry = &self.entries[query.0 as usize];
@@ -62,35 +52,35 @@ impl<R> Ledger<R> {
     }
 
     /// The latest part of the issue in the query's entry, while it is closed and not yet delivered.
-    pub(crate) fn latest_part(&self, query: QueryId) -> Option<Part> {
+    pub(crate) fn latest_part(&self, query: QueryId) -> Option<SliceRange> {
         let entry = &self.entries[query.0 as usize];
-        let batch = self.batches.get(entry.place.batch as usize)?;
-        let credit = batch.credits.get(entry.place.credit as usize)?;
-        credit.as_part(batch.id).filter(|_| credit.issue == entry.issue)
+        let recording = self.recordings.get(entry.place.recording as usize)?;
+        let part = recording.parts.get(entry.place.part as usize)?;
+        part.slice_range(recording.id).filter(|_| part.issue == entry.issue)
     }
 
     /// All closed parts of that issue that are not yet delivered.
-    fn outstanding_parts(&self, query: QueryId) -> Vec<Part> {
+    fn outstanding_parts(&self, query: QueryId) -> Vec<SliceRange> {
         let entry = &self.entries[query.0 as usize];
         match (entry.outstanding, self.latest_part(query)) {
             (0, _) => Vec::new(),
             (1, Some(part)) => vec![part],
-            _ => (self.batches.iter())
-                .flat_map(|batch| batch.credits.iter().map(|credit| (batch.id, credit)))
-                .filter(|(_, credit)| credit.issue == entry.issue)
-                .filter_map(|(batch, credit)| credit.as_part(batch))
+            _ => (self.recordings.iter())
+                .flat_map(|recording| recording.parts.iter().map(|part| (recording.id, part)))
+                .filter(|(_, part)| part.issue == entry.issue)
+                .filter_map(|(recording, part)| part.slice_range(recording))
                 .collect(),
         }
     }
 
     /// The recording that must be finished before the query can be answered, if there is one.
     #[inline]
-    pub(crate) fn unfinished_recording(&mut self, query: QueryId) -> Option<BatchId> {
-        let batch = match self.state(query) {
-            State::Ended(spot) => self.batch_at(spot)?.id,
-            State::InEntry { .. } => self.latest_part(query)?.batch,
+    pub(crate) fn unfinished_recording(&mut self, query: QueryId) -> Option<RecordingId> {
+        let recording = match self.state(query) {
+            State::Ended(simple) => self.recording_of(simple)?.id,
+            State::InEntry { .. } => self.latest_part(query)?.recording,
             State::Open(_) | State::Answered(_) => return None,
         };
-        self.held(batch).is_none().then_some(batch)
+        self.held(recording).is_none().then_some(recording)
     }
 }

@@ -3,24 +3,24 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::{BatchId, QueryId};
+use super::{QueryId, RecordingId};
 
-/// Names a [simple bracket](super::simple): its batch, and its position in that batch's list.
+/// Names a [simple bracket](super::simple): its recording, and its position in that recording's list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Spot(u64);
+pub(super) struct SimpleId(u64);
 
-impl Spot {
+impl SimpleId {
     pub(super) const POSITIONS: usize = 1 << Self::POSITION_BITS;
-    pub(super) const BATCHES: u32 = 1 << Self::BATCH_BITS;
+    pub(super) const RECORDINGS: u32 = 1 << Self::RECORDING_BITS;
     const POSITION_BITS: u32 = 24;
-    const BATCH_BITS: u32 = 16;
+    const RECORDING_BITS: u32 = 16;
 
-    /// The rest of the bits tell a batch from earlier ones at its index. A spot outlives its batch
+    /// The rest of the bits tell a recording from earlier ones at its index. A simple outlives its recording
     /// only if a recorder is leaked, and then a repeat would merely delay that query's error.
     #[inline]
-    pub(super) fn new(batch: BatchId, position: usize) -> Self {
-        let batch = batch.serial << Self::BATCH_BITS | u64::from(batch.index);
-        Self((batch << Self::POSITION_BITS | position as u64) & State::PAYLOAD)
+    pub(super) fn new(recording: RecordingId, position: usize) -> Self {
+        let recording = recording.serial << Self::RECORDING_BITS | u64::from(recording.index);
+        Self((recording << Self::POSITION_BITS | position as u64) & State::PAYLOAD)
     }
 
     #[inline]
@@ -28,13 +28,13 @@ impl Spot {
         self.0 as usize % Self::POSITIONS
     }
 
-    pub(super) fn batch_index(self) -> usize {
-        (self.0 >> Self::POSITION_BITS) as usize % Self::BATCHES as usize
+    pub(super) fn recording_index(self) -> usize {
+        (self.0 >> Self::POSITION_BITS) as usize % Self::RECORDINGS as usize
     }
 
     #[inline]
-    pub(super) fn is_in(self, batch: BatchId) -> bool {
-        self == Self::new(batch, self.position())
+    pub(super) fn is_in(self, recording: RecordingId) -> bool {
+        self == Self::new(recording, self.position())
     }
 }
 
@@ -46,8 +46,8 @@ pub(super) enum State {
     InEntry {
         is_open: bool,
     },
-    Open(Spot),
-    Ended(Spot),
+    Open(SimpleId),
+    Ended(SimpleId),
     /// At most [`State::PAYLOAD`].
     Answered(u64),
 }
@@ -59,8 +59,8 @@ impl State {
     fn to_word(self) -> u64 {
         let (tag, payload) = match self {
             Self::InEntry { is_open } => (0, is_open.into()),
-            Self::Open(spot) => (1, spot.0),
-            Self::Ended(spot) => (2, spot.0),
+            Self::Open(simple) => (1, simple.0),
+            Self::Ended(simple) => (2, simple.0),
             Self::Answered(sum) => (3, sum),
         };
         tag << 62 | payload
@@ -71,8 +71,8 @@ impl State {
         let payload = word & Self::PAYLOAD;
         match word >> 62 {
             0 => Self::InEntry { is_open: payload != 0 },
-            1 => Self::Open(Spot(payload)),
-            2 => Self::Ended(Spot(payload)),
+            1 => Self::Open(SimpleId(payload)),
+            2 => Self::Ended(SimpleId(payload)),
             _ => Self::Answered(payload),
         }
     }

@@ -4,32 +4,15 @@
 //! query's [`Signal`] names that line until it holds the answer. A bracket that outlives its
 //! recording or fails is moved to the query's entry, which handles everything else.
 
-use super::batch::{Batch, Credit};
 use super::entry::{Phase, Place};
-use super::signal::{Spot, State};
-use super::{BatchId, Channel, Ledger, Part, QueryId, Shape, Signal, Slicer, Values};
-use crate::{Error, Result, Uncountable};
+use super::part::Part;
+use super::signal::{SimpleId, State};
+use super::slicer::{Simple, SimpleList};
+use super::{Channel, Ledger, QueryId, RecordingId, Shape, Signal, SliceRange, Slicer, Values};
+use crate::error::{Error, Result, Uncountable};
 
 /// A recording reports its load after this many, and so can pass the cap by no more.
 const BETWEEN_TALLIES: usize = 256;
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Simple {
-    query: QueryId,
-    start: u32,
-    end: u32,
-    channel: Channel,
-}
-
-/// The simple brackets of a recording that is not yet finished.
-#[derive(Debug, Default)]
-pub(super) struct Draft {
-    pub(super) brackets: Vec<Simple>,
-    /// How many of them the ledger's load includes.
-    tallied: usize,
-    /// How many there may be before the next tally.
-    limit: usize,
-}
 
 impl Slicer {
     /// Starts a new issue, or returns false to leave that to [`Ledger::begin_simple`]. The caller
@@ -46,15 +29,15 @@ impl Slicer {
         channel: Channel,
         may_replace: impl Fn(State) -> bool,
     ) -> bool {
-        let (position, before) = (self.draft.brackets.len(), signal.word().get());
-        let begun = position < self.draft.limit
-            && self.spoiler(channel).is_none()
+        let (position, before) = (self.list.brackets.len(), signal.word().get());
+        let begun = position < self.list.limit
+            && self.latest_failure(channel).is_none()
             && may_replace(before)
-            && signal.word().replace(before, State::Open(Spot::new(self.batch, position)));
+            && signal.word().replace(before, State::Open(SimpleId::new(self.recording, position)));
         if begun {
             let start = self.slices()[channel];
-            self.draft.brackets.push(Simple { query: signal.query(), start, end: start, channel });
-            self.count_issue();
+            self.list.brackets.push(Simple { query: signal.query(), start, end: start, channel });
+            self.issues += 1;
             self.open_bracket(channel);
         }
         begun
@@ -63,24 +46,25 @@ impl Slicer {
     /// Ends a simple bracket, or returns false to leave that to [`Ledger::end`].
     #[inline]
     pub(crate) fn end_simple(&mut self, signal: &Signal, channel: Channel) -> bool {
-        let State::Open(spot) = signal.word().get() else { return false };
-        let ended = self.drafted(signal.query(), spot).is_some() && self.spoiler(channel).is_none();
+        let State::Open(simple) = signal.word().get() else { return false };
+        let ended =
+            self.listed(signal.query(), simple).is_some() && self.latest_failure(channel).is_none();
         if ended {
-            signal.word().set(State::Ended(spot));
-            self.draft.brackets[spot.position()].end = self.slices()[channel];
+            signal.word().set(State::Ended(simple));
+            self.list.brackets[simple.position()].end = self.slices()[channel];
             self.close_bracket(channel);
         }
         ended
     }
 
     #[inline]
-    fn drafted(&self, query: QueryId, spot: Spot) -> Option<Simple> {
-        let bracket = self.draft.brackets.get(spot.position())?;
-        (spot.is_in(self.batch) && bracket.query == query).then_some(*bracket)
+    fn listed(&self, query: QueryId, simple: SimpleId) -> Option<Simple> {
+        let bracket = self.list.brackets.get(simple.position())?;
+        (simple.is_in(self.recording) && bracket.query == query).then_some(*bracket)
     }
 }
 
-impl<R> Ledger<R> {
+impl<R: Default> Ledger<R> {
     /// Like [`Slicer::begin_simple`], also for a query that is pending or a tally that is due.
     /// Returns false to leave the issue to [`Ledger::begin`].
     pub(crate) fn begin_simple(
@@ -95,15 +79,15 @@ impl<R> Ledger<R> {
 
     /// Adds the recording's new simple brackets to the load, and allows it some more.
     pub(super) fn tally(&mut self, slicer: &mut Slicer) {
-        let draft = &mut slicer.draft;
-        let Some(batch) = self.batch_mut(slicer.batch) else { return draft.limit = 0 };
-        let length = draft.brackets.len();
-        let new = length - std::mem::replace(&mut draft.tallied, length);
-        batch.other_load += new;
+        let list = &mut slicer.list;
+        let Some(recording) = self.recording_mut(slicer.recording) else { return list.limit = 0 };
+        let length = list.brackets.len();
+        let new = length - std::mem::replace(&mut list.tallied, length);
+        recording.other_load += new;
         self.load += new;
-        if slicer.batch.index < Spot::BATCHES {
+        if slicer.recording.index < SimpleId::RECORDINGS {
             let room = self.max_load.saturating_sub(self.load);
-            draft.limit = (length + room.min(BETWEEN_TALLIES)).min(Spot::POSITIONS);
+            list.limit = (length + room.min(BETWEEN_TALLIES)).min(SimpleId::POSITIONS);
         }
     }
 
@@ -112,18 +96,20 @@ impl<R> Ledger<R> {
     pub(super) fn file(&mut self, slicer: &mut Slicer) {
         self.tally(slicer);
         if slicer.has_open_brackets() {
-            for position in 0..slicer.draft.brackets.len() {
-                let (query, spot) =
-                    (slicer.draft.brackets[position].query, Spot::new(slicer.batch, position));
-                if self.words.get(query).is_some_and(|word| word.get() == State::Open(spot)) {
+            for position in 0..slicer.list.brackets.len() {
+                let (query, simple) = (
+                    slicer.list.brackets[position].query,
+                    SimpleId::new(slicer.recording, position),
+                );
+                if self.words.get(query).is_some_and(|word| word.get() == State::Open(simple)) {
                     self.move_to_entry(query, slicer).ok();
                 }
             }
         }
-        let Draft { brackets, .. } = std::mem::take(&mut slicer.draft);
-        if let Some(batch) = self.batch_mut(slicer.batch) {
-            batch.has_readers |= !brackets.is_empty();
-            batch.simple = brackets;
+        let SimpleList { brackets, .. } = std::mem::take(&mut slicer.list);
+        if let Some(recording) = self.recording_mut(slicer.recording) {
+            recording.has_readers |= !brackets.is_empty();
+            recording.simple = brackets;
         }
     }
 
@@ -133,12 +119,12 @@ impl<R> Ledger<R> {
     #[inline]
     pub(super) fn state(&mut self, query: QueryId) -> State {
         let state = self.words[query].get();
-        let (spot, phase) = match state {
-            State::Open(spot) => (spot, Phase::Broken),
-            State::Ended(spot) => (spot, Phase::Issued),
+        let (simple, phase) = match state {
+            State::Open(simple) => (simple, Phase::Broken),
+            State::Ended(simple) => (simple, Phase::Issued),
             State::InEntry { .. } | State::Answered(_) => return state,
         };
-        if self.batch_at(spot).is_some() {
+        if self.recording_of(simple).is_some() {
             return state;
         }
         self.conclude(query, phase, Err(&Error::NotFinished));
@@ -161,21 +147,21 @@ impl<R> Ledger<R> {
     /// If the query has an open simple bracket, has its entry carry on with it. Fails if that is
     /// in another recording.
     pub(super) fn move_to_entry(&mut self, query: QueryId, slicer: &mut Slicer) -> Result<()> {
-        let State::Open(spot) = self.state(query) else { return Ok(()) };
-        let Simple { start, channel, .. } = (slicer.drafted(query, spot))
-            .filter(|_| self.batch(slicer.batch).is_some())
+        let State::Open(simple) = self.state(query) else { return Ok(()) };
+        let Simple { start, channel, .. } = (slicer.listed(query, simple))
+            .filter(|_| self.recording(slicer.recording).is_some())
             .ok_or(Error::UnknownOrder)?;
         self.words[query].set(State::InEntry { is_open: true });
         self.restart(query, Shape::of(channel));
 
         let entry = &mut self.entries[query.0 as usize];
-        let credits = &mut self.batches[slicer.batch.index as usize].credits;
-        entry.place = Place { batch: slicer.batch.index, credit: credits.len() as u32 };
+        let parts = &mut self.recordings[slicer.recording.index as usize].parts;
+        entry.place = Place { recording: slicer.recording.index, part: parts.len() as u32 };
         (entry.phase, entry.parts, entry.outstanding) = (Phase::Building, 1, 1);
-        credits.push(Credit { issue: entry.issue, query, start, end: None, part: 0, channel });
+        parts.push(Part { issue: entry.issue, query, start, end: None, ordinal: 0, channel });
         self.load += 1;
-        // No simple bracket begins on a spoiled channel, so this one was open when it happened.
-        if let Some(error) = slicer.spoiler(channel) {
+        // No simple bracket begins on a channel that has failed, so this one was open when it happened.
+        if let Some(error) = slicer.latest_failure(channel) {
             entry.miss(channel, error);
         }
         slicer.note_issue(entry.issue);
@@ -184,19 +170,24 @@ impl<R> Ledger<R> {
 
     /// Where the slices of an ended simple bracket are. Fails if another thread may still be
     /// recording them.
-    pub(super) fn simple_part(&self, query: QueryId, spot: Spot, slicer: &Slicer) -> Result<Part> {
-        let batch = self.batch_at(spot).ok_or(Error::NotFinished)?;
-        let filed = || batch.simple.get(spot.position()).copied();
+    pub(super) fn simple_part(
+        &self,
+        query: QueryId,
+        simple: SimpleId,
+        slicer: &Slicer,
+    ) -> Result<SliceRange> {
+        let recording = self.recording_of(simple).ok_or(Error::NotFinished)?;
+        let filed = || recording.simple.get(simple.position()).copied();
         let Simple { start, end, channel, .. } =
-            slicer.drafted(query, spot).or_else(filed).ok_or(Error::UnknownOrder)?;
-        Ok(Part { batch: batch.id, channel, slices: start..end, first: true })
+            slicer.listed(query, simple).or_else(filed).ok_or(Error::UnknownOrder)?;
+        Ok(SliceRange { recording: recording.id, channel, slices: start..end, first: true })
     }
 
-    /// Answers or fails every simple bracket of a live batch that has not been abandoned since.
-    pub(super) fn settle_simple(&mut self, id: BatchId, values: Result<&Values<'_>, &Error>) {
-        let brackets = std::mem::take(&mut self.batches[id.index as usize].simple);
+    /// Answers or fails every simple bracket of a live recording that has not been abandoned since.
+    pub(super) fn settle_simple(&mut self, id: RecordingId, values: Result<&Values<'_>, &Error>) {
+        let brackets = std::mem::take(&mut self.recordings[id.index as usize].simple);
         for (position, &Simple { query, start, end, channel }) in brackets.iter().enumerate() {
-            let ended = State::Ended(Spot::new(id, position));
+            let ended = State::Ended(SimpleId::new(id, position));
             let Some(word) = self.words.get(query).filter(|word| word.get() == ended) else {
                 continue;
             };
@@ -213,7 +204,7 @@ impl<R> Ledger<R> {
                 Err(error) => self.conclude(query, Phase::Issued, Err(error)),
             }
         }
-        self.batches[id.index as usize].simple = brackets;
+        self.recordings[id.index as usize].simple = brackets;
     }
 
     /// Gives a simple bracket an outcome that only an entry can hold.
@@ -227,11 +218,5 @@ impl<R> Ledger<R> {
             Ok(sum) => entry.sum = sum,
             Err(error) => entry.fail(error),
         }
-    }
-
-    #[inline]
-    pub(super) fn batch_at(&self, spot: Spot) -> Option<&Batch<R>> {
-        let batch = self.batches.get(spot.batch_index())?;
-        (batch.id.serial != 0 && spot.is_in(batch.id)).then_some(batch)
     }
 }

@@ -3,15 +3,33 @@
 //! Every begin, end, pause and pass boundary ends the running slice, and the next draw starts a
 //! new one. A bracket is then a range of slice numbers, whatever else overlaps it.
 
-use super::simple::Draft;
-use super::{BatchId, Channel, Channels, Host, PerChannel};
-use crate::Error;
+use super::{Channel, Channels, Host, Issue, PerChannel, QueryId, RecordingId};
+use crate::error::Error;
+
+/// A [simple](super::simple) bracket.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Simple {
+    pub(super) query: QueryId,
+    pub(super) start: u32,
+    pub(super) end: u32,
+    pub(super) channel: Channel,
+}
+
+/// The simple brackets of a recording that is not yet finished.
+#[derive(Debug, Default)]
+pub(super) struct SimpleList {
+    pub(super) brackets: Vec<Simple>,
+    /// How many of them the ledger's load includes.
+    pub(super) tallied: usize,
+    /// How many there may be before the next tally.
+    pub(super) limit: usize,
+}
 
 /// The part of a recording's accounts that needs no lock.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Slicer {
-    pub(super) batch: BatchId,
-    pub(super) draft: Draft,
+    pub(super) recording: RecordingId,
+    pub(super) list: SimpleList,
     /// Slices started so far, which is also the number of the next one.
     slices: PerChannel<u32>,
     open_brackets: PerChannel<u32>,
@@ -19,32 +37,21 @@ pub(crate) struct Slicer {
     bracketed: Channels,
     running: Channels,
     pauses: u32,
-    issues: u32,
+    pub(super) issues: u32,
     /// The highest issue number begun here.
     newest_issue: u64,
     /// Issues up to this number were open when the error happened.
-    spoiled: PerChannel<Option<(u64, Error)>>,
+    failures: PerChannel<Option<(u64, Error)>>,
     pub(crate) host: Host,
     /// Pairs of ticks that enclose a render pass.
     pub(crate) render_spans: Vec<(u32, u32)>,
+    /// Issues whose logs get so many words of the readback, after the slices.
+    pub(crate) payloads: Vec<(Issue, u32)>,
 }
 
 impl Slicer {
-    pub(super) fn new(batch: BatchId) -> Self {
-        Self {
-            batch,
-            draft: Draft::default(),
-            slices: PerChannel::default(),
-            open_brackets: PerChannel::default(),
-            bracketed: Channels::NONE,
-            running: Channels::NONE,
-            pauses: 0,
-            issues: 0,
-            newest_issue: 0,
-            spoiled: PerChannel::default(),
-            host: Host::default(),
-            render_spans: Vec::new(),
-        }
+    pub(super) fn new(recording: RecordingId) -> Self {
+        Self { recording, ..Self::default() }
     }
 
     /// Takes over what outlives a recording.
@@ -53,8 +60,8 @@ impl Slicer {
         self.host = earlier.host;
     }
 
-    pub(crate) fn batch(&self) -> BatchId {
-        self.batch
+    pub(crate) fn recording(&self) -> RecordingId {
+        self.recording
     }
 
     #[inline]
@@ -85,12 +92,13 @@ impl Slicer {
         self.pauses == 0 && (self.bracketed.has(Channel::Statistics) || self.times_passes())
     }
 
-    /// Starts a slice and returns its number.
+    /// Starts a slice on each of `channels`.
     #[inline]
-    pub(crate) fn start(&mut self, channel: Channel) -> u32 {
-        self.running = self.running | (channel.only() & Channels::ENCLOSING);
-        self.slices[channel] += 1;
-        self.slices[channel] - 1
+    pub(crate) fn start(&mut self, channels: Channels) {
+        self.running = self.running | (channels & Channels::ENCLOSING);
+        for channel in Channel::ALL {
+            self.slices[channel] += u32::from(channels.has(channel));
+        }
     }
 
     /// Ends the running slices among `channels`, and returns which those were.
@@ -99,11 +107,6 @@ impl Slicer {
         let ended = self.running & channels;
         self.running = self.running - ended;
         ended
-    }
-
-    #[inline]
-    pub(super) fn count_issue(&mut self) {
-        self.issues += 1;
     }
 
     pub(crate) fn pause(&mut self) {
@@ -118,17 +121,17 @@ impl Slicer {
     }
 
     /// Fails every bracket that is open on one of `channels`.
-    pub(crate) fn spoil(&mut self, channels: Channels, error: &Error) {
+    pub(crate) fn fail_open_brackets(&mut self, channels: Channels, error: &Error) {
         for channel in channels & self.bracketed {
-            if !matches!(self.spoiled[channel], Some((issue, _)) if issue == self.newest_issue) {
-                self.spoiled[channel] = Some((self.newest_issue, error.clone()));
+            if !matches!(self.failures[channel], Some((issue, _)) if issue == self.newest_issue) {
+                self.failures[channel] = Some((self.newest_issue, error.clone()));
             }
         }
     }
 
     #[inline]
-    pub(super) fn spoiled(&self, channel: Channel, issue: u64) -> Option<&Error> {
-        self.spoiled[channel]
+    pub(super) fn failure_of(&self, channel: Channel, issue: u64) -> Option<&Error> {
+        self.failures[channel]
             .as_ref()
             .filter(|(newest, _)| issue <= *newest)
             .map(|(_, error)| error)
@@ -136,8 +139,8 @@ impl Slicer {
 
     /// The latest error that any bracket on the channel met.
     #[inline]
-    pub(super) fn spoiler(&self, channel: Channel) -> Option<&Error> {
-        self.spoiled(channel, 0)
+    pub(super) fn latest_failure(&self, channel: Channel) -> Option<&Error> {
+        self.failure_of(channel, 0)
     }
 
     #[inline]

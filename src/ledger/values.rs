@@ -15,8 +15,9 @@ pub(crate) struct Values<'a> {
 }
 
 impl<'a> Values<'a> {
-    /// `words` holds the slices of each channel in turn, and is overwritten.
-    pub(crate) fn new(mut words: &'a mut [u64], slices: &PerChannel<u32>) -> Self {
+    /// `words` holds the slices of each channel in turn, and is overwritten. Also returns the
+    /// words after them.
+    pub(crate) fn new(mut words: &'a mut [u64], slices: &PerChannel<u32>) -> (Self, &'a [u64]) {
         let mut overflowed_counters = Vec::new();
         let channels = PerChannel::from_fn(|channel| {
             let length = slices[channel] as usize * channel.width();
@@ -33,7 +34,7 @@ impl<'a> Values<'a> {
             }
             &*own
         });
-        Self { channels, overflowed_counters }
+        (Self { channels, overflowed_counters }, words)
     }
 
     /// The sum of one field over `slices`.

@@ -5,8 +5,17 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::stream::track::Node;
 use crate::{Error, PipelineStatistics, Result};
+
+/// One scope. A track's scopes are listed as they open, so each is followed by its descendants.
+#[derive(Clone, Debug)]
+pub(super) struct Node {
+    /// Its label starts where that of the node before it ends.
+    pub(super) label_end: u32,
+    pub(super) depth: u32,
+    /// Its places among the track's ticks, or `u32::MAX` if one could not be written.
+    pub(super) ticks: [u32; 2],
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Counts {

@@ -125,9 +125,8 @@ pub struct SummaryRow {
 
 #[cfg(test)]
 mod tests {
-    use super::super::frame::ReadTrack;
+    use super::super::frame::{Node, ReadTrack};
     use super::*;
-    use crate::stream::track::Node;
 
     fn frame(label: &str, ticks: Option<[u64; 2]>) -> Frame {
         let node = Node { label_end: label.len() as u32, depth: 0, ticks: [0, 1] };

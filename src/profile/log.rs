@@ -1,84 +1,21 @@
-//! Gives each frame a *track* in every stream that has scopes of it, and reads the tracks back. A
-//! single query keeps all of a track's ticks.
+//! Reads a frame's tracks back.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::task::Poll;
 
-use super::frame::{Counts, Frame, ReadTrack};
-use super::{Measure, Shared};
-use crate::ledger::{Channel, Shape};
-use crate::query::{Handle, Role};
-use crate::stream::Stream;
-use crate::stream::track::{Counters, Log, TrackId};
-use crate::util::lock;
+use super::frame::{Counts, Frame, Node, ReadTrack};
+use crate::query::Handle;
 use crate::{Error, Kind, Occlusion, PipelineStatistics, Result};
 
-/// Opens a scope. Returns `None`, and fails the frame, if the stream can take no track.
-#[inline]
-pub(super) fn open(
-    shared: &Arc<Shared>,
-    stream: &mut Stream,
-    label: &str,
-    measure: Measure,
-) -> Option<(TrackId, u32)> {
-    let (profiler, frame) =
-        (Arc::as_ptr(shared).addr(), shared.frame_number.load(Ordering::Relaxed));
-    if !stream.select_track(TrackId { profiler, frame }) {
-        start_track(shared, stream, profiler)?;
-    }
-    let place = stream.open_scope(label)?;
-    if measure != Measure::TIME {
-        stream.count_in_scope(place.1, counters(shared, measure));
-    }
-    Some(place)
-}
+/// Queries that enclose what a scope does. One that could not be issued is taken out.
+pub(super) type Counters = [Option<Handle>; 2];
 
-#[cold]
-fn start_track(shared: &Arc<Shared>, stream: &mut Stream, profiler: usize) -> Option<()> {
-    let shape = Shape { logged: true, ..Shape::detailed(Channel::Ticks) };
-    let query = Handle::new(&shared.engine.core, shape, Role::Plain).and_then(|query| {
-        stream.begin(&query)?;
-        Ok(Arc::new(query))
-    });
-    let mut state = lock(&shared.state);
-    let query = query.map_err(|error| state.current.error = Some(error)).ok()?;
-    state.current.tracks.push((Arc::clone(&query), None));
-    let ((scopes, label_bytes), frame) = (state.size_hint, state.current.number);
-    let log = Log {
-        nodes: Vec::with_capacity(scopes),
-        labels: String::with_capacity(label_bytes),
-        counters: Vec::new(),
-    };
-    let shared = Arc::clone(shared);
-    let on_close = move |log, stream: &mut _| close_track(&shared, frame, &query, log, stream);
-    stream.add_track(TrackId { profiler, frame }, log, Box::new(on_close));
-    Some(())
-}
-
-fn close_track(shared: &Shared, number: u64, query: &Arc<Handle>, log: Log, stream: &mut Stream) {
-    let mut state = lock(&shared.state);
-    let state = &mut *state;
-    state.size_hint = (log.nodes.len(), log.labels.len());
-    let ended = stream.end(query);
-    let mut frames = state.ended.iter_mut().chain([&mut state.current]);
-    let Some(frame) = frames.rfind(|frame| frame.number == number) else { return };
-    frame.error = frame.error.take().or(ended.err());
-    if let Some(track) = frame.tracks.iter_mut().find(|(other, _)| Arc::ptr_eq(other, query)) {
-        track.1 = Some(log);
-    }
-}
-
-/// A query that cannot be made leaves its value unknown.
-#[cold]
-fn counters(shared: &Shared, measure: Measure) -> Counters {
-    fn create<K: Kind>(shared: &Shared, is_wanted: bool) -> Option<Handle> {
-        is_wanted.then(|| shared.engine.create::<K>().ok()).flatten().map(|query| query.handle)
-    }
-    [
-        create::<Occlusion>(shared, measure.samples),
-        create::<PipelineStatistics>(shared, measure.statistics),
-    ]
+#[derive(Debug, Default)]
+pub(super) struct Log {
+    pub(super) nodes: Vec<Node>,
+    pub(super) labels: String,
+    /// Those of the nodes that have any, in order.
+    pub(super) counters: Vec<(u32, Counters)>,
 }
 
 fn read_counters([samples, statistics]: &Counters) -> Counts {
@@ -97,10 +34,10 @@ fn read_counters([samples, statistics]: &Counters) -> Counts {
 /// A frame that has not been taken yet.
 #[derive(Debug, Default)]
 pub(super) struct Unread {
-    number: u64,
+    pub(super) number: u64,
     /// Each track's query, and its log once the track is closed.
-    tracks: Vec<(Arc<Handle>, Option<Log>)>,
-    error: Option<Error>,
+    pub(super) tracks: Vec<(Arc<Handle>, Option<Log>)>,
+    pub(super) error: Option<Error>,
 }
 
 impl Unread {

@@ -35,6 +35,7 @@ mod log;
 mod scope;
 mod table;
 mod trace;
+mod track;
 
 pub use frame::{Frame, Timing};
 pub use history::{Summary, SummaryRow};
@@ -122,8 +123,7 @@ impl Profiler {
         measure: Measure,
         target: &'a mut R,
     ) -> Scope<'a, R> {
-        let track = self.is_enabled().then(|| log::open(&self.0, target.stream(), label, measure));
-        Scope::new(target, track.flatten())
+        Scope::open(self.is_enabled().then_some(&self.0), label, measure, target)
     }
 
     /// Ends the frame. Scopes that are still open belong to it, and later ones to the next. A frame

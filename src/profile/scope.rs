@@ -1,17 +1,21 @@
 //! The guard of an open scope.
 
 use std::ops::{BitOr, Deref, DerefMut};
+use std::sync::Arc;
 
+use super::Shared;
+use super::log::Counters;
+use super::track::{self, TrackId};
+use crate::query::Handle;
 use crate::record::{HasEncoder, HasStream};
 use crate::stream::Stream;
-use crate::stream::track::TrackId;
-use crate::{Draw, Encode, Record};
+use crate::{Draw, Encode, Kind, Occlusion, PipelineStatistics, Record, Result};
 
 /// What a scope measures besides time. Combine them with `|`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Measure {
-    pub(super) samples: bool,
-    pub(super) statistics: bool,
+    samples: bool,
+    statistics: bool,
 }
 
 impl Measure {
@@ -21,6 +25,18 @@ impl Measure {
     pub const SAMPLES: Self = Self { samples: true, ..Self::TIME };
     /// The [`PipelineStatistics`](crate::PipelineStatistics).
     pub const STATISTICS: Self = Self { statistics: true, ..Self::TIME };
+
+    /// A query that cannot be made leaves its value unknown.
+    #[cold]
+    fn counters(self, shared: &Shared) -> Counters {
+        fn create<K: Kind>(shared: &Shared, is_wanted: bool) -> Option<Handle> {
+            is_wanted.then(|| shared.engine.create::<K>().ok()).flatten().map(|query| query.handle)
+        }
+        [
+            create::<Occlusion>(shared, self.samples),
+            create::<PipelineStatistics>(shared, self.statistics),
+        ]
+    }
 }
 
 impl BitOr for Measure {
@@ -46,7 +62,21 @@ pub struct Scope<'a, R: Record> {
 
 impl<'a, R: Record> Scope<'a, R> {
     #[inline]
-    pub(super) fn new(target: &'a mut R, place: Option<(TrackId, u32)>) -> Self {
+    pub(super) fn open(
+        shared: Option<&Arc<Shared>>,
+        label: &str,
+        measure: Measure,
+        target: &'a mut R,
+    ) -> Self {
+        let open = |shared, stream: &mut Stream| {
+            let place = track::open_scope(shared, stream, label)?;
+            if measure != Measure::TIME {
+                track::count_in_scope(stream, place, measure.counters(shared));
+            }
+            Some(place)
+        };
+        let place =
+            shared.and_then(|shared| target.with_stream(|stream| open(shared, stream)).ok()?);
         Self { target, place }
     }
 }
@@ -54,8 +84,8 @@ impl<'a, R: Record> Scope<'a, R> {
 impl<R: Record> Drop for Scope<'_, R> {
     #[inline(always)]
     fn drop(&mut self) {
-        if let Some((track, node)) = self.place {
-            self.target.stream().close_scope(track, node);
+        if let Some(place) = self.place {
+            self.target.with_stream(|stream| track::close_scope(stream, place)).ok();
         }
     }
 }
@@ -76,8 +106,8 @@ impl<R: Record> DerefMut for Scope<'_, R> {
 
 impl<R: Record> HasStream for Scope<'_, R> {
     #[inline]
-    fn stream(&mut self) -> &mut Stream {
-        self.target.stream()
+    fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
+        self.target.with_stream(work)
     }
 }
 

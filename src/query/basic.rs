@@ -1,8 +1,8 @@
 //! Occlusion, events and timestamps.
 
-use super::{Bracket, Kind, Recipe, Visibility};
-use crate::Result;
+use super::{Recipe, kind};
 use crate::engine::Core;
+use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::ledger::{Channel, Entry, Shape};
 
@@ -15,12 +15,7 @@ use crate::ledger::{Channel, Entry, Shape};
 #[derive(Clone, Copy, Debug)]
 pub enum Occlusion {}
 
-impl Kind for Occlusion {
-    type Answer = u64;
-}
-
-impl Bracket for Occlusion {}
-impl Visibility for Occlusion {}
+kind!(Occlusion -> u64, Bracket, Visibility);
 
 impl Recipe for Occlusion {
     fn shape(core: &Core) -> Result<Shape> {
@@ -39,12 +34,7 @@ impl Recipe for Occlusion {
 #[derive(Clone, Copy, Debug)]
 pub enum BinaryOcclusion {}
 
-impl Kind for BinaryOcclusion {
-    type Answer = bool;
-}
-
-impl Bracket for BinaryOcclusion {}
-impl Visibility for BinaryOcclusion {}
+kind!(BinaryOcclusion -> bool, Bracket, Visibility);
 
 impl Recipe for BinaryOcclusion {
     fn shape(_: &Core) -> Result<Shape> {
@@ -63,9 +53,7 @@ impl Recipe for BinaryOcclusion {
 #[derive(Clone, Copy, Debug)]
 pub enum Event {}
 
-impl Kind for Event {
-    type Answer = ();
-}
+kind!(Event -> ());
 
 impl Recipe for Event {
     fn shape(_: &Core) -> Result<Shape> {
@@ -81,9 +69,7 @@ impl Recipe for Event {
 #[derive(Clone, Copy, Debug)]
 pub enum Timestamp {}
 
-impl Kind for Timestamp {
-    type Answer = u64;
-}
+kind!(Timestamp -> u64);
 
 impl Recipe for Timestamp {
     fn shape(core: &Core) -> Result<Shape> {
@@ -100,9 +86,7 @@ impl Recipe for Timestamp {
 #[derive(Clone, Copy, Debug)]
 pub enum TimestampFrequency {}
 
-impl Kind for TimestampFrequency {
-    type Answer = u64;
-}
+kind!(TimestampFrequency -> u64);
 
 impl Recipe for TimestampFrequency {
     fn shape(core: &Core) -> Result<Shape> {
@@ -120,11 +104,7 @@ impl Recipe for TimestampFrequency {
 #[derive(Clone, Copy, Debug)]
 pub enum TimestampDisjoint {}
 
-impl Kind for TimestampDisjoint {
-    type Answer = bool;
-}
-
-impl Bracket for TimestampDisjoint {}
+kind!(TimestampDisjoint -> bool, Bracket);
 
 impl Recipe for TimestampDisjoint {
     fn shape(core: &Core) -> Result<Shape> {

@@ -2,23 +2,35 @@
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::task::Poll;
 
-use crate::Result;
 use crate::engine::Core;
+use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::ledger::{Channel, Entry, QueryId, Shape, Signal};
 
-/// What issuing a query does besides opening and closing a bracket.
+/// Whether the ledger alone measures a query, or else which of a context's accounts it reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
     Plain,
-    /// Copies the context's statistics since the last present.
-    FrameStatistics,
-    /// Copies the context's resource accounts.
-    Resources,
-    /// Reads the context's clock.
-    Interface,
+    VertexStats,
+    ResourceManager,
+    InterfaceTimings,
+}
+
+impl Role {
+    #[inline]
+    pub(crate) fn name(self) -> Option<&'static str> {
+        [None, Some("VertexStats"), Some("ResourceManager"), Some("InterfaceTimings")]
+            [self as usize]
+    }
+
+    /// Whether such a query has been created. No account is kept before then.
+    #[inline]
+    pub(crate) fn is_in_use(self, core: &Core) -> bool {
+        core.roles.load(Ordering::Relaxed) & 1 << self as u8 != 0
+    }
 }
 
 /// Owns an entry of the ledger.
@@ -35,6 +47,7 @@ impl Handle {
     pub(crate) fn new(core: &Arc<Core>, shape: Shape, role: Role) -> Result<Self> {
         let mut ledger = core.ledger();
         ledger.check_alive()?;
+        core.roles.fetch_or(1 << role as u8, Ordering::Relaxed);
         let query = ledger.create();
         let simple = shape.simple().filter(|_| role == Role::Plain);
         Ok(Self { core: Arc::clone(core), signal: ledger.signal(query), shape, role, simple })
@@ -80,7 +93,7 @@ impl Handle {
     fn ask_device(&self) -> bool {
         /// Submitted work reports a loss by itself. Work that is held back needs the probe.
         const POLLS_BETWEEN_PROBES: u64 = 256;
-        let polls = self.core.activity.pending_polls.add(1);
+        let polls = self.core.gpu.activity.pending_polls.add(1);
         self.core.pump() || polls.is_multiple_of(POLLS_BETWEEN_PROBES) && self.core.gpu.probe_loss()
     }
 }

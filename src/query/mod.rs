@@ -9,10 +9,9 @@ pub use basic::{
     BinaryOcclusion, Event, Occlusion, Timestamp, TimestampDisjoint, TimestampFrequency,
 };
 pub(crate) use handle::{Handle, Role};
-pub use statistics::{CacheUtilization, PipelineStatistics, VertexCache, VertexStats};
-pub use timings::{
-    BandwidthTimings, InterfaceTimings, PipelineTimings, PixelTimings, VertexTimings,
-};
+pub use statistics::{CacheUtilization, PipelineStatistics, VertexCache};
+pub(crate) use timings::percent;
+pub use timings::{BandwidthTimings, PipelineTimings, PixelTimings, VertexTimings};
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -20,10 +19,10 @@ use std::pin::Pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use crate::engine::Core;
+use crate::engine::{Core, Engine};
+use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::ledger::{Entry, Shape};
-use crate::{Engine, Result};
 
 /// A type of query. Only this crate can implement it.
 #[expect(private_bounds, reason = "seals the trait")]
@@ -37,6 +36,17 @@ pub trait Bracket: Kind {}
 
 /// A type of query that can predicate draws: its answer is zero or not.
 pub trait Visibility: Bracket {}
+
+/// Gives a type of query its answer, and whichever of [`Bracket`] and [`Visibility`] it is.
+macro_rules! kind {
+    ($kind:ident -> $answer:ty $(, $marker:ident)*) => {
+        impl $crate::query::Kind for $kind {
+            type Answer = $answer;
+        }
+        $(impl $crate::query::$marker for $kind {})*
+    };
+}
+pub(crate) use kind;
 
 /// How a type of query is measured and answered.
 pub(crate) trait Recipe {

@@ -1,12 +1,11 @@
-//! The types of query that count vertices, triangles and resources.
+//! The types of query that count vertices and triangles.
 
-use std::sync::atomic::Ordering;
-
-use super::{Bracket, Kind, Recipe, Role};
+use super::{Recipe, kind, percent};
 use crate::engine::Core;
+use crate::error::Result;
 use crate::gpu::Gpu;
+use crate::heap_type::UNKNOWN;
 use crate::ledger::{Channel, Entry, Shape};
-use crate::{QueryHeap, ResourceManager, Result};
 
 /// A query for how much work each stage did, and its answer.
 ///
@@ -45,9 +44,10 @@ impl PipelineStatistics {
 
     /// Direct3D 12's layout: IAVertices, IAPrimitives, VSInvocations, GSInvocations, GSPrimitives,
     /// CInvocations, CPrimitives, PSInvocations, HSInvocations, DSInvocations, CSInvocations.
-    /// Stages that wgpu lacks are 0, and an unknown value is [`QueryHeap::UNKNOWN`].
+    /// Stages that wgpu lacks are 0, and an unknown value is
+    /// [`QueryHeap::UNKNOWN`](crate::QueryHeap::UNKNOWN).
     pub fn to_array(&self) -> [u64; 11] {
-        let known = |count: Option<u64>| count.unwrap_or(QueryHeap::UNKNOWN);
+        let known = |count: Option<u64>| count.unwrap_or(UNKNOWN);
         [
             known(self.input_vertices),
             known(self.input_primitives),
@@ -64,11 +64,7 @@ impl PipelineStatistics {
     }
 }
 
-impl Kind for PipelineStatistics {
-    type Answer = Self;
-}
-
-impl Bracket for PipelineStatistics {}
+kind!(PipelineStatistics -> Self, Bracket);
 
 impl Recipe for PipelineStatistics {
     fn shape(core: &Core) -> Result<Shape> {
@@ -90,55 +86,6 @@ impl Recipe for PipelineStatistics {
     }
 }
 
-/// A query for what the clipper did since the context's last present, and its answer. It takes
-/// only an end, on a context.
-///
-/// Contexts keep these statistics once the first such query is created. The fields are `None` for
-/// a frame that had drawn before then.
-#[doc(alias = "D3DQUERYTYPE_VERTEXSTATS")]
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct VertexStats {
-    /// Primitives that left the clipper. Points and lines count too, and so do back faces on
-    /// drivers that cull after clipping.
-    #[doc(alias = "NumRenderedTriangles")]
-    pub rendered_triangles: Option<u64>,
-    /// Primitives out of the clipper beyond those that went in. This is a lower bound, because
-    /// each primitive that is clipped away cancels one that clipping adds.
-    #[doc(alias = "NumExtraClippingTriangles")]
-    pub extra_clipping_triangles: Option<u64>,
-}
-
-impl Kind for VertexStats {
-    type Answer = Self;
-}
-
-impl Recipe for VertexStats {
-    const ROLE: Role = Role::FrameStatistics;
-
-    fn shape(core: &Core) -> Result<Shape> {
-        Ok(Shape {
-            tolerant: true,
-            ..Shape::detailed(core.capabilities.statistics("VERTEXSTATS")?)
-        })
-    }
-
-    fn prepare(core: &Core) -> Result<()> {
-        core.wants_frame_statistics.store(true, Ordering::Relaxed);
-        Ok(())
-    }
-
-    fn answer(entry: &Entry, gpu: &Gpu) -> Self {
-        let all = PipelineStatistics::answer(entry, gpu);
-        let known = !entry.detail().unmeasured.has(Channel::Statistics);
-        let extra = all.clipper_primitives.saturating_sub(all.clipper_invocations);
-        Self {
-            rendered_triangles: known.then_some(all.clipper_primitives),
-            extra_clipping_triangles: known.then_some(extra),
-        }
-    }
-}
-
 /// A query for the size of the post-transform vertex cache, and its answer. It takes only an end.
 #[doc(alias = "D3DQUERYTYPE_VCACHE")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -149,9 +96,7 @@ pub struct VertexCache {
     pub size: Option<u32>,
 }
 
-impl Kind for VertexCache {
-    type Answer = Self;
-}
+kind!(VertexCache -> Self);
 
 impl Recipe for VertexCache {
     fn shape(core: &Core) -> Result<Shape> {
@@ -179,11 +124,7 @@ pub struct CacheUtilization {
     pub vertex_hit_percent: Option<f32>,
 }
 
-impl Kind for CacheUtilization {
-    type Answer = Self;
-}
-
-impl Bracket for CacheUtilization {}
+kind!(CacheUtilization -> Self, Bracket);
 
 impl Recipe for CacheUtilization {
     fn shape(core: &Core) -> Result<Shape> {
@@ -192,30 +133,7 @@ impl Recipe for CacheUtilization {
 
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {
         let all = PipelineStatistics::answer(entry, gpu);
-        let hits = |drawn: u64| {
-            super::timings::percent(drawn.saturating_sub(all.vertex_invocations), drawn)
-        };
+        let hits = |drawn: u64| percent(drawn.saturating_sub(all.vertex_invocations), drawn);
         Self { texture_hit_percent: None, vertex_hit_percent: all.input_vertices.and_then(hits) }
-    }
-}
-
-impl Kind for ResourceManager {
-    type Answer = Self;
-}
-
-impl Recipe for ResourceManager {
-    const ROLE: Role = Role::Resources;
-
-    fn shape(_: &Core) -> Result<Shape> {
-        Ok(Shape::detailed(Channel::Done))
-    }
-
-    fn prepare(core: &Core) -> Result<()> {
-        core.wants_resource_use.store(true, Ordering::Relaxed);
-        Ok(())
-    }
-
-    fn answer(entry: &Entry, _: &Gpu) -> Self {
-        entry.detail().resources.as_deref().cloned().unwrap_or_default()
     }
 }

@@ -1,12 +1,12 @@
 //! The types of query that divide a bracket's time. All shares are from 0 to 100.
 
-use super::{Bracket, Kind, Recipe, Role};
+use super::{Recipe, kind};
 use crate::engine::Core;
+use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::ledger::{Channel, Channels, Entry, HostCount, Shape};
-use crate::{Error, Result};
 
-pub(super) fn percent(part: u64, whole: u64) -> Option<f32> {
+pub(crate) fn percent(part: u64, whole: u64) -> Option<f32> {
     (whole > 0).then(|| (100.0 * part as f64 / whole as f64).min(100.0) as f32)
 }
 
@@ -26,11 +26,7 @@ pub struct PipelineTimings {
     pub idle_percent: Option<f32>,
 }
 
-impl Kind for PipelineTimings {
-    type Answer = Self;
-}
-
-impl Bracket for PipelineTimings {}
+kind!(PipelineTimings -> Self, Bracket);
 
 impl Recipe for PipelineTimings {
     fn shape(core: &Core) -> Result<Shape> {
@@ -45,45 +41,6 @@ impl Recipe for PipelineTimings {
             rendering_percent: percent(clock.rendering(), elapsed),
             other_percent: percent(clock.busy().saturating_sub(clock.rendering()), elapsed),
             idle_percent: percent(elapsed.saturating_sub(clock.busy()), elapsed),
-        }
-    }
-}
-
-/// A query for the share of the bracket's CPU time that its context spent blocked, and its answer.
-/// It is issued on a context. The fields are `None` if no time passed.
-#[doc(alias = "D3DQUERYTYPE_INTERFACETIMINGS")]
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct InterfaceTimings {
-    /// In [`Context::wait`](crate::Context::wait) and
-    /// [`Context::read_buffer`](crate::Context::read_buffer).
-    pub waiting_percent: Option<f32>,
-    /// Encoding and submitting commands.
-    pub submitting_percent: Option<f32>,
-    /// In [`Context::present`](crate::Context::present), held back by the frame limit.
-    pub frame_limit_percent: Option<f32>,
-}
-
-impl Kind for InterfaceTimings {
-    type Answer = Self;
-}
-
-impl Bracket for InterfaceTimings {}
-
-impl Recipe for InterfaceTimings {
-    const ROLE: Role = Role::Interface;
-
-    fn shape(_: &Core) -> Result<Shape> {
-        Ok(Shape::detailed(Channel::Done))
-    }
-
-    fn answer(entry: &Entry, _: &Gpu) -> Self {
-        let host = &entry.detail().host;
-        let share = |count| percent(host[count], host[HostCount::NanosElapsed]);
-        Self {
-            waiting_percent: share(HostCount::NanosWaiting),
-            submitting_percent: share(HostCount::NanosSubmitting),
-            frame_limit_percent: share(HostCount::NanosAtFrameLimit),
         }
     }
 }
@@ -108,11 +65,7 @@ pub struct BandwidthTimings {
     pub fill_percent: Option<f32>,
 }
 
-impl Kind for BandwidthTimings {
-    type Answer = Self;
-}
-
-impl Bracket for BandwidthTimings {}
+kind!(BandwidthTimings -> Self, Bracket);
 
 impl Recipe for BandwidthTimings {
     fn shape(core: &Core) -> Result<Shape> {
@@ -153,11 +106,7 @@ macro_rules! needs_vendor_counters {
         #[non_exhaustive]
         pub struct $kind {}
 
-        impl Kind for $kind {
-            type Answer = Self;
-        }
-
-        impl Bracket for $kind {}
+        kind!($kind -> Self, Bracket);
 
         impl Recipe for $kind {
             fn shape(_: &Core) -> Result<Shape> {

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Record;
-use crate::AsPipeline;
-use crate::stream::{Arguments, Indirect, Setting};
+use crate::commands::{Arguments, Call, Indirect};
+use crate::pipeline::AsPipeline;
 
 /// The state and draws of a render pass, on a [`RenderPass`](crate::RenderPass) or a
 /// [`Context`](crate::Context). Each method does what [`wgpu::RenderPass`]'s of that name does.
@@ -12,7 +12,7 @@ pub trait Draw: Record {
     /// Sets the pipeline: a countable [`RenderPipeline`](crate::RenderPipeline) or a plain one.
     #[inline]
     fn set_pipeline(&mut self, pipeline: &impl AsPipeline) {
-        self.stream().set_pipeline(pipeline.to_pipeline());
+        self.command(|stream| stream.set_pipeline(pipeline.to_pipeline()));
     }
 
     /// Binds a group, or with `None` unbinds it.
@@ -23,7 +23,7 @@ pub trait Draw: Record {
         group: impl Into<Option<&'a wgpu::BindGroup>>,
         offsets: &[u32],
     ) {
-        self.stream().set_bind_group(index, group.into(), offsets);
+        self.command(|stream| stream.set_bind_group(index, group.into(), offsets));
     }
 
     /// Binds a vertex buffer, or with `None` unbinds it.
@@ -33,19 +33,19 @@ pub trait Draw: Record {
         slot: u32,
         slice: impl Into<Option<wgpu::BufferSlice<'a>>>,
     ) {
-        self.stream().set_vertex_buffer(slot, slice.into());
+        self.command(|stream| stream.set_vertex_buffer(slot, slice.into()));
     }
 
     /// Binds the index buffer.
     #[inline]
     fn set_index_buffer(&mut self, slice: wgpu::BufferSlice<'_>, format: wgpu::IndexFormat) {
-        self.stream().set_index_buffer(slice, format);
+        self.command(|stream| stream.set_index_buffer(slice, format));
     }
 
     /// Sets immediate data.
     #[inline]
     fn set_immediates(&mut self, offset: u32, data: &[u8]) {
-        self.stream().set_immediates(offset, data);
+        self.command(|stream| stream.set_immediates(offset, data));
     }
 
     /// Sets the viewport.
@@ -58,33 +58,36 @@ pub trait Draw: Record {
         min_depth: f32,
         max_depth: f32,
     ) {
-        self.stream().set(Setting::Viewport(Some([x, y, width, height, min_depth, max_depth])));
+        self.command(|stream| {
+            stream.set(Call::Viewport([x, y, width, height, min_depth, max_depth]))
+        });
     }
 
     /// Sets the scissor rectangle, which must lie within the target.
     fn set_scissor_rect(&mut self, x: u32, y: u32, width: u32, height: u32) {
-        self.stream().set_scissor([x, y, width, height]);
+        self.command(|stream| stream.set_scissor([x, y, width, height]));
     }
 
     /// Sets the blend constant.
     fn set_blend_constant(&mut self, color: wgpu::Color) {
-        self.stream().set(Setting::BlendConstant(color));
+        let color = [color.r, color.g, color.b, color.a].map(|channel| channel as f32);
+        self.command(|stream| stream.set(Call::BlendConstant(color)));
     }
 
     /// Sets the stencil reference.
     fn set_stencil_reference(&mut self, reference: u32) {
-        self.stream().set(Setting::StencilReference(reference));
+        self.command(|stream| stream.set(Call::StencilReference(reference)));
     }
 
     /// Draws vertices.
     #[doc(alias = "DrawPrimitive")]
     #[inline]
     fn draw(&mut self, vertices: Range<u32>, instances: Range<u32>) {
-        self.stream().draw(Arguments::Draw {
-            count: vertices.len() as u32,
-            instances: instances.len() as u32,
-            first: vertices.start,
-            first_instance: instances.start,
+        let (count, first, first_instance) =
+            (vertices.len() as u32, vertices.start, instances.start);
+        let instances = instances.len() as u32;
+        self.command(|stream| {
+            stream.draw(Arguments::Draw { count, instances, first, first_instance })
         });
     }
 
@@ -92,13 +95,10 @@ pub trait Draw: Record {
     #[doc(alias = "DrawIndexedPrimitive")]
     #[inline]
     fn draw_indexed(&mut self, indices: Range<u32>, base_vertex: i32, instances: Range<u32>) {
-        self.stream().draw(Arguments::Indexed {
-            count: indices.len() as u32,
-            instances: instances.len() as u32,
-            first: indices.start,
-            base_vertex,
-            first_instance: instances.start,
-        });
+        let (count, first, first_instance) = (indices.len() as u32, indices.start, instances.start);
+        let instances = instances.len() as u32;
+        let arguments = Arguments::Indexed { count, instances, first, base_vertex, first_instance };
+        self.command(|stream| stream.draw(arguments));
     }
 
     /// Draws vertices, with the arguments in a buffer.
@@ -113,12 +113,12 @@ pub trait Draw: Record {
 
     /// Makes `count` draws of vertices, with their arguments one after another in a buffer.
     fn multi_draw_indirect(&mut self, buffer: &wgpu::Buffer, offset: u64, count: u32) {
-        self.stream().draw_indirect(Indirect::new(false, buffer, offset, count));
+        self.command(|stream| stream.draw_indirect(Indirect::new(false, buffer, offset, count)));
     }
 
     /// Makes `count` draws of indices, with their arguments one after another in a buffer.
     fn multi_draw_indexed_indirect(&mut self, buffer: &wgpu::Buffer, offset: u64, count: u32) {
-        self.stream().draw_indirect(Indirect::new(true, buffer, offset, count));
+        self.command(|stream| stream.draw_indirect(Indirect::new(true, buffer, offset, count)));
     }
 
     /// Like [`multi_draw_indirect`](Draw::multi_draw_indirect), with the count in a buffer too.
@@ -131,7 +131,9 @@ pub trait Draw: Record {
         max_count: u32,
     ) {
         let indirect = Indirect::new(false, buffer, offset, max_count);
-        self.stream().draw_indirect(indirect.counted_by(count_buffer, count_offset));
+        self.command(|stream| {
+            stream.draw_indirect(indirect.counted_by(count_buffer, count_offset))
+        });
     }
 
     /// Like [`multi_draw_indexed_indirect`](Draw::multi_draw_indexed_indirect), with the count in a
@@ -145,12 +147,14 @@ pub trait Draw: Record {
         max_count: u32,
     ) {
         let indirect = Indirect::new(true, buffer, offset, max_count);
-        self.stream().draw_indirect(indirect.counted_by(count_buffer, count_offset));
+        self.command(|stream| {
+            stream.draw_indirect(indirect.counted_by(count_buffer, count_offset))
+        });
     }
 
     /// Runs render bundles. Unlike in wgpu, the pipeline and bindings are kept. Where the engine
     /// counts in shaders, a bundle's samples cannot be counted.
     fn execute_bundles<'a>(&mut self, bundles: impl IntoIterator<Item = &'a wgpu::RenderBundle>) {
-        self.stream().execute_bundles(bundles.into_iter().cloned().collect());
+        self.command(|stream| stream.execute_bundles(bundles.into_iter().cloned().collect()));
     }
 }

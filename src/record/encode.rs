@@ -3,8 +3,9 @@
 use wgpu::BufferUsages as Usage;
 
 use super::{ComputePass, HasEncoder, Record};
-use crate::error::check_buffer;
-use crate::{Error, HeapQueryType, QueryHeap, Result};
+use crate::error::{Error, Result, check_buffer};
+use crate::heap::QueryHeap;
+use crate::heap_type::HeapQueryType;
 
 /// Compute passes, copies and resolves, on a [`Recorder`](crate::Recorder) or a
 /// [`Context`](crate::Context). They all take effect in command order.
@@ -64,14 +65,8 @@ pub trait Encode: Record + HasEncoder {
         destination_offset: u64,
         size: u64,
     ) -> Result<()> {
-        check_buffer(source, Usage::COPY_SRC, source_offset, size, wgpu::COPY_BUFFER_ALIGNMENT)?;
-        check_buffer(
-            destination,
-            Usage::COPY_DST,
-            destination_offset,
-            size,
-            wgpu::COPY_BUFFER_ALIGNMENT,
-        )?;
+        check_buffer(source, Usage::COPY_SRC, source_offset, size)?;
+        check_buffer(destination, Usage::COPY_DST, destination_offset, size)?;
         if source == destination {
             return Err(Error::InvalidCall("wgpu cannot copy within one buffer"));
         }
@@ -89,7 +84,7 @@ pub trait Encode: Record + HasEncoder {
 
     /// Zeroes `size` bytes of a buffer.
     fn clear_buffer(&mut self, buffer: &wgpu::Buffer, offset: u64, size: u64) -> Result<()> {
-        check_buffer(buffer, Usage::COPY_DST, offset, size, wgpu::COPY_BUFFER_ALIGNMENT)?;
+        check_buffer(buffer, Usage::COPY_DST, offset, size)?;
         let buffer = buffer.clone();
         self.stream().transfer(move |encoder| encoder.clear_buffer(&buffer, offset, Some(size)))
     }

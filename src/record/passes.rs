@@ -1,8 +1,9 @@
 //! Render and compute passes.
 
 use super::{Draw, HasStream, Record};
-use crate::Result;
-use crate::stream::{Arguments, Indirect, Stream};
+use crate::commands::{Arguments, Indirect};
+use crate::error::Result;
+use crate::stream::Stream;
 
 /// A render pass from [`Recorder::render_pass`](crate::Recorder::render_pass), which ends when it
 /// is dropped. Its commands are those of [`Draw`] and [`Record`].
@@ -28,8 +29,8 @@ impl RenderPass<'_> {
 
 impl HasStream for RenderPass<'_> {
     #[inline]
-    fn stream(&mut self) -> &mut Stream {
-        self.stream
+    fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
+        Ok(work(self.stream))
     }
 }
 
@@ -99,8 +100,8 @@ impl<'a> ComputePass<'a> {
 
 impl HasStream for ComputePass<'_> {
     #[inline]
-    fn stream(&mut self) -> &mut Stream {
-        self.stream
+    fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
+        Ok(work(self.stream))
     }
 }
 

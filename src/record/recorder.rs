@@ -1,8 +1,10 @@
 //! A recording on an encoder of the application's.
 
 use super::{Encode, HasEncoder, HasStream, Record, RenderPass};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::ledger::Order;
 use crate::stream::Stream;
-use crate::{Engine, Result};
 
 /// Records queries and passes into the application's own encoder.
 ///
@@ -55,7 +57,7 @@ impl Engine {
     /// Starts a recording on an encoder of the engine's device. What the encoder already holds
     /// comes first, and it can be used again after [`Recorder::finish`].
     pub fn record<'a>(&self, encoder: &'a mut wgpu::CommandEncoder) -> Result<Recorder<'a>> {
-        let stream = Stream::new(&self.core, None)?;
+        let stream = Stream::new(&self.core, Order::Application)?;
         stream.watch(encoder);
         Ok(Recorder { stream, encoder, is_finished: false })
     }
@@ -89,15 +91,15 @@ impl Recorder<'_> {
 
 impl HasStream for Recorder<'_> {
     #[inline]
-    fn stream(&mut self) -> &mut Stream {
-        self.stream_and_encoder().0
+    fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
+        Ok(work(self.stream()))
     }
 }
 
 impl HasEncoder for Recorder<'_> {
     #[inline]
     fn stream_and_encoder(&mut self) -> (&mut Stream, &mut wgpu::CommandEncoder) {
-        self.stream.end_stray_pass();
+        self.stream.end_pass();
         (&mut self.stream, self.encoder)
     }
 }

@@ -1,8 +1,9 @@
 //! A recording that is just one render pass.
 
 use super::{Draw, HasStream, Record, Recorder};
+use crate::engine::Engine;
+use crate::error::Result;
 use crate::stream::Stream;
-use crate::{Engine, Result};
 
 /// A render pass that is a whole recording, from [`Engine::render_pass`]. It is the smallest change
 /// to a renderer that has its own passes: it stands in for wgpu's, and finishes when it is dropped.
@@ -62,8 +63,8 @@ impl SinglePass<'_> {
 
 impl HasStream for SinglePass<'_> {
     #[inline]
-    fn stream(&mut self) -> &mut Stream {
-        &mut self.0.stream
+    fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
+        Ok(work(&mut self.0.stream))
     }
 }
 
@@ -75,7 +76,7 @@ impl Drop for SinglePass<'_> {
         if !self.0.is_finished
             && let Err(error) = self.0.finish_in_place()
         {
-            self.0.stream.core.ledger().fail(self.0.stream.slicer.batch(), &error);
+            self.0.stream.core.ledger().fail(self.0.stream.planner.slicer.recording(), &error);
         }
     }
 }

@@ -1,43 +1,84 @@
-//! Draws and dispatches: each gets a segment that suits it, and the slices that measure it.
+//! Draws and dispatches, and handing wgpu's pass or encoder to the application.
 
 use wgpu::PrimitiveTopology as Topology;
 
-use super::pass::Open;
-use super::script::{Call, Command};
-use super::{Arguments, Drawing, Indirect, Setting, Stream};
-use crate::error::check_buffer;
-use crate::gpu::slots::PAGE_SLOTS;
-use crate::gpu::{Layers, Relief};
-use crate::ledger::{Channel, Channels, HostCount};
-use crate::{Error, Result, Uncountable};
-
-/// Who makes the draw calls.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Source {
-    Wrapper,
-    Bundle,
-    Raw,
-}
+use super::base::Stream;
+use crate::commands::{Arguments, Bound, Call, Command, Id, Indirect, Rare, User};
+use crate::error::{Error, Result, Uncountable, check_buffer};
+use crate::ledger::{Channels, HostCount};
+use crate::plan::PassKind;
+use crate::player::Wgpu;
 
 impl Stream {
-    #[inline(always)]
+    #[inline]
     pub(crate) fn draw(&mut self, arguments: Arguments) {
-        if self.predicate.is_some() {
-            return self.draw_predicated(arguments);
-        }
-        match self.prepare_plainly(arguments.vertices()) {
-            Some(start) => self.script.commands.push(Command::direct(start, arguments)),
-            None => self.draw_unpredicated(arguments),
+        // Each arm is compiled apart, so the common ones keep few of the checks.
+        match self.planner.slicer.wanted() {
+            Channels::NONE => self.draw_for(Channels::NONE, arguments),
+            Channels::OCCLUSION => self.draw_for(Channels::OCCLUSION, arguments),
+            wanted => self.draw_for(wanted, arguments),
         }
     }
 
-    pub(super) fn draw_unpredicated(&mut self, arguments: Arguments) {
-        if let Some(start) = self.prepare(Source::Wrapper, arguments.vertices()) {
-            if self.slicer.counts_draws() {
+    #[inline(always)]
+    fn draw_for(&mut self, wanted: Channels, arguments: Arguments) {
+        if self.predicate.is_some() && !self.predicate_draw(arguments) {
+            return;
+        }
+        let indexed = matches!(arguments, Arguments::Indexed { .. });
+        if self.prepare(User::Draw { indexed }, arguments.vertices(), wanted) {
+            if self.planner.slicer.counts_draws() {
                 self.count_inputs(arguments);
             }
-            self.script.commands.push(Command::direct(start, arguments));
+            self.planner.plan.commands.push(Command::Call(Call::Direct(arguments)));
         }
+    }
+
+    /// Plans a draw, and brings wgpu's state up to date. Returns false if it must be left out.
+    #[inline(always)]
+    fn prepare(&mut self, user: User, vertices: u32, wanted: Channels) -> bool {
+        let (pipeline, gpu) = (self.state.pipeline(), &self.core.gpu);
+        let is_ready = !matches!((user, pipeline), (User::Draw { .. }, Bound::Nothing));
+        let method = || match (user, pipeline) {
+            (User::Bundles, _) => Err(Uncountable::RenderBundle.into()),
+            (User::RawPass, _) => Err(Uncountable::RawPass.into()),
+            (_, Bound::Countable(pipeline)) => Ok(pipeline.variant(gpu)?.method()),
+            _ => Err(Uncountable::PlainPipeline.into()),
+        };
+        let planned = if is_ready { self.planner.draw(vertices, wanted, method) } else { None };
+        let Some(planned) = planned else { return self.refuse_draw() };
+        if planned.is_first_in_segment {
+            self.state.enter_segment();
+        }
+        self.state.apply(
+            user,
+            planned.counting,
+            &mut self.operands,
+            &mut self.planner.plan.commands,
+        );
+        true
+    }
+
+    #[cold]
+    fn refuse_draw(&mut self) -> bool {
+        self.refuse(Error::InvalidCall(match self.planner.target() {
+            None => "there is no target to draw to; call `set_target` first",
+            Some(_) => "no pipeline is set; call `set_pipeline` first",
+        }));
+        false
+    }
+
+    /// For draws whose arguments only the GPU sees.
+    pub(super) fn prepare_unseen(&mut self, user: User) -> bool {
+        if !self.planner.is_in(PassKind::Compute) {
+            self.note_unknown_inputs();
+        }
+        self.prepare(user, 0, self.planner.slicer.wanted())
+    }
+
+    pub(super) fn push_rare(&mut self, rare: Rare) {
+        let id = Id::push(&mut self.operands.rare, rare);
+        self.planner.plan.commands.push(Command::Call(Call::Rare(id)));
     }
 
     pub(crate) fn draw_indirect(&mut self, indirect: Indirect) {
@@ -54,7 +95,7 @@ impl Stream {
     ) -> Result<()> {
         if let (Some(buffer), offset) = &indirect.arguments {
             let bytes = u64::from(indirect.draws) * self.indirect_stride(indirect.indexed);
-            check_buffer(buffer, usage, *offset, bytes, 4)?;
+            check_buffer(buffer, usage, *offset, bytes)?;
         }
         if let Some((Some(buffer), offset)) = &indirect.count {
             if !self.core.gpu.has(wgpu::Features::MULTI_DRAW_INDIRECT_COUNT) {
@@ -63,14 +104,14 @@ impl Stream {
                     "the device lacks MULTI_DRAW_INDIRECT_COUNT",
                 ));
             }
-            check_buffer(buffer, usage, *offset, 4, 4)?;
+            check_buffer(buffer, usage, *offset, 4)?;
         }
         Ok(())
     }
 
     pub(super) fn indirect_stride(&self, indexed: bool) -> u64 {
         match indexed {
-            _ if self.in_compute_pass() => 12,
+            _ if self.planner.is_in(PassKind::Compute) => 12,
             true => 20,
             false => 16,
         }
@@ -79,74 +120,71 @@ impl Stream {
     pub(crate) fn execute_bundles(&mut self, bundles: Vec<wgpu::RenderBundle>) {
         if let Err(error) = self.check_unpredicated("a render bundle") {
             self.refuse(error);
-        } else if !bundles.is_empty() && self.prepare_unseen(Source::Bundle) {
-            self.script.call(Call::Bundles(bundles));
+        } else if !bundles.is_empty() && self.prepare_unseen(User::Bundles) {
+            self.push_rare(Rare::Bundles(bundles));
         }
     }
 
     /// Plays everything so far, with the state applied and the open queries running.
-    fn hand_out(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
+    fn hand_out(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<Option<&mut Wgpu>> {
         self.check_unpredicated("the raw pass")?;
-        if !self.prepare_unseen(Source::Raw) {
+        if self.state.is_overwritten && self.planner.is_raw() {
+            return Err(Error::InvalidCall(
+                "a box test has replaced the pipeline and bindings of the raw pass; set them again, \
+                 beginning with `set_pipeline` on this pass",
+            ));
+        }
+        if !self.prepare_unseen(User::RawPass) {
             self.take_refusal()?;
         }
-        self.play_open_segment(encoder);
-        // A context forgets what is set on its raw pass.
-        if matches!(self.drawing, Drawing::Nothing)
-            && (self.frame.is_none() || self.in_compute_pass())
+        self.planner.finalize_segment();
+        self.play(encoder);
+        self.planner.hand_out(self.player.occlusion_room());
+        // An implicit pass forgets what is set on it while it is raw.
+        if matches!(self.state.pipeline(), Bound::Nothing)
+            && !self.planner.is_in(PassKind::Implicit)
         {
-            self.drawing = Drawing::Foreign;
+            self.state.set_pipeline(Bound::Unknown);
         }
-        Ok(())
+        Ok(self.player.pass())
     }
 
     pub(crate) fn raw_render_pass(
         &mut self,
         encoder: &mut wgpu::CommandEncoder,
     ) -> Result<&mut wgpu::RenderPass<'static>> {
-        self.hand_out(encoder)?;
-        self.player.render_pass().ok_or(Error::InvalidCall("no render pass is open"))
+        match self.hand_out(encoder)? {
+            Some(Wgpu::Render(pass)) => Ok(pass),
+            _ => Err(Error::InvalidCall("no render pass is open")),
+        }
     }
 
     pub(crate) fn raw_compute_pass(
         &mut self,
         encoder: &mut wgpu::CommandEncoder,
     ) -> Result<&mut wgpu::ComputePass<'static>> {
-        self.hand_out(encoder)?;
-        self.player.compute_pass().ok_or(Error::InvalidCall("no compute pass is open"))
+        match self.hand_out(encoder)? {
+            Some(Wgpu::Compute(pass)) => Ok(pass),
+            _ => Err(Error::InvalidCall("no compute pass is open")),
+        }
     }
 
     /// Plays everything so far, so that the application can record on the encoder.
     pub(crate) fn hand_out_encoder(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
         self.check_unpredicated("the raw encoder")?;
-        self.end_stray_pass();
-        self.settle();
-        self.slicer.spoil(self.slicer.wanted(), &Uncountable::RawEncoder.into());
+        self.planner.settle();
+        let slicer = &mut self.planner.slicer;
+        slicer.fail_open_brackets(slicer.wanted(), &Uncountable::RawEncoder.into());
         self.note_unknown_inputs();
-        self.has_work = true;
+        self.planner.has_work = true;
         self.play(encoder);
         Ok(())
     }
 
-    /// For draws whose arguments only the GPU sees.
-    pub(super) fn prepare_indirect(&mut self) -> bool {
-        self.prepare_unseen(Source::Wrapper)
-    }
-
-    fn prepare_unseen(&mut self, source: Source) -> bool {
-        if !self.in_compute_pass() {
-            self.note_unknown_inputs();
-        }
-        let start = self.prepare_plainly(0).or_else(|| self.prepare(source, 0));
-        let Some(start) = start else { return false };
-        self.script.commands.push(Command::Start(start));
-        true
-    }
-
     fn note_unknown_inputs(&mut self) {
-        if self.slicer.counts_draws() {
-            self.slicer.host.add(HostCount::DrawsWithUnknownVertices, 1);
-            self.slicer.host.add(HostCount::DrawsWithUnknownPrimitives, 1);
+        if self.planner.slicer.counts_draws() {
+            self.planner.slicer.host.add(HostCount::DrawsWithUnknownVertices, 1);
+            self.planner.slicer.host.add(HostCount::DrawsWithUnknownPrimitives, 1);
         }
     }
 
@@ -156,14 +194,13 @@ impl Stream {
             Arguments::Indexed { count, instances, .. } => (count, instances, true),
             Arguments::Dispatch(_) => return,
         };
-        let is_raw = self.open().is_some_and(|open| open.is_raw);
-        let primitives = match &self.drawing {
-            Drawing::Countable(pipeline) if !is_raw => {
+        let primitives = match self.state.pipeline() {
+            Bound::Countable(pipeline) if !self.planner.is_raw() => {
                 primitives(pipeline.topology, count, indexed)
             }
             _ => None,
         };
-        let host = &mut self.slicer.host;
+        let host = &mut self.planner.slicer.host;
         host.add(HostCount::Vertices, u64::from(count) * u64::from(instances));
         match primitives {
             Some(primitives) => {
@@ -171,153 +208,6 @@ impl Stream {
             }
             None => host.add(HostCount::DrawsWithUnknownPrimitives, 1),
         }
-    }
-
-    /// The common case of [`Stream::prepare`]: at most an occlusion slice starts, in a segment with
-    /// room for it. Returns `None` if this is not it.
-    #[inline(always)]
-    fn prepare_plainly(&mut self, vertices: u32) -> Option<Channels> {
-        let open = self.pass.as_mut()?.open.as_mut().filter(|open| open.is_plain)?;
-        let wanted = self.slicer.wanted();
-        if !(wanted - Channel::Occlusion.only()).is_empty()
-            || self.slicer.times_passes()
-            || matches!(self.drawing, Drawing::Nothing)
-        {
-            return None;
-        }
-        let starting = wanted - self.slicer.running();
-        if !starting.is_empty() {
-            let used = self.slicer.slices()[Channel::Occlusion] - open.start[Channel::Occlusion];
-            if used >= open.room || open.pacer.is_due() {
-                return None;
-            }
-            self.slicer.start(Channel::Occlusion);
-        }
-        open.pacer.count_draw(vertices);
-        Some(starting)
-    }
-
-    /// Opens a segment and starts slices as needed. Returns the channels that the player must
-    /// start, or `None` if the draw must be left out.
-    fn prepare(&mut self, source: Source, vertices: u32) -> Option<Channels> {
-        let Some(pass) = &self.pass else {
-            self.refuse(Error::InvalidCall(
-                "there is no target to draw to; call `set_target` first",
-            ));
-            return None;
-        };
-        if source == Source::Wrapper && matches!(self.drawing, Drawing::Nothing) {
-            self.refuse(Error::InvalidCall("no pipeline is set; call `set_pipeline` first"));
-            return None;
-        }
-        let is_plain = !(pass.target.is_compute || pass.is_multiview);
-        let mut wanted = self.slicer.wanted();
-        if pass.target.is_compute {
-            wanted = wanted & Channel::Statistics.only();
-        } else if pass.is_multiview {
-            self.slicer.spoil(std::mem::take(&mut wanted), &Uncountable::Multiview.into());
-        }
-        let mut layers = None;
-        if wanted.has(Channel::Counter) {
-            match self.counting_attachment(source) {
-                Ok(attachment) => layers = attachment,
-                Err(error) => wanted = self.give_up(wanted, Channel::Counter.only(), &error),
-            }
-        }
-        if (wanted - self.slicer.running()).has(Channel::Occlusion) {
-            self.relieve_driver();
-        }
-        wanted = self.make_room(wanted, layers);
-
-        let counting = wanted.has(Channel::Counter);
-        if let Some(open) = self.open_mut() {
-            open.pacer.count_draw(vertices);
-            open.is_plain = is_plain && !counting && !open.is_layered;
-        }
-        if std::mem::replace(&mut self.counting, counting) != counting {
-            self.script.set(Setting::Counting(counting));
-        }
-        if let Some(frame) = &mut self.frame {
-            frame.has_drawn = true;
-        }
-        let starting = wanted - self.slicer.running();
-        starting.for_each(|channel| _ = self.slicer.start(channel));
-        Some(starting)
-    }
-
-    /// Has the driver draw what it holds, if a query is about to begin on top of too much.
-    fn relieve_driver(&mut self) {
-        let has_slot = |open: &Open| self.slices_in_segment()[Channel::Occlusion] < open.room;
-        if !self.open().is_some_and(has_slot) {
-            return;
-        }
-        match self.open_mut().and_then(|open| open.pacer.take_relief()) {
-            Some(Relief::Nudge(slot)) => self.script.commands.push(Command::Nudge { slot }),
-            // A pass that cannot be split takes its chance.
-            Some(Relief::Split) => drop(self.split()),
-            None => {}
-        }
-    }
-
-    #[cold]
-    fn give_up(&mut self, wanted: Channels, lost: Channels, error: &Error) -> Channels {
-        self.slicer.spoil(lost, error);
-        wanted - lost
-    }
-
-    /// The attachment that counting the next draw needs, or `None` if a storage counter does it.
-    fn counting_attachment(&self, source: Source) -> Result<Option<Layers>> {
-        let pipeline = match (source, &self.drawing) {
-            (Source::Bundle, _) => return Err(Uncountable::RenderBundle.into()),
-            (Source::Raw, _) => return Err(Uncountable::RawPass.into()),
-            _ if self.open().is_some_and(|open| open.is_raw) => {
-                return Err(Uncountable::RawPass.into());
-            }
-            (Source::Wrapper, Drawing::Countable(pipeline)) => pipeline,
-            (Source::Wrapper, _) => return Err(Uncountable::PlainPipeline.into()),
-        };
-        let (None, Some(pass)) = (pipeline.variant()?.counter_group, &self.pass) else {
-            return Ok(None);
-        };
-        pass.check_splittable()?;
-        let (size, samples) =
-            pass.target.attachments.extent().ok_or(Uncountable::UnknownTargetSize)?;
-        self.core.gpu.layers(size, samples).map(Some)
-    }
-
-    /// Leaves a segment open that has `layers` and slots for `wanted`. Returns what it can measure.
-    fn make_room(&mut self, mut wanted: Channels, layers: Option<Layers>) -> Channels {
-        if let Some(open) = self.open() {
-            let starting = wanted - self.slicer.running();
-            let slices = self.slices_in_segment();
-            let full = [(Channel::Occlusion, open.room), (Channel::Counter, PAGE_SLOTS)]
-                .into_iter()
-                .filter(|&(channel, room)| starting.has(channel) && slices[channel] >= room)
-                .fold(Channels::NONE, |full, (channel, _)| full | channel.only());
-            // The attachment is summed into one slice, and every pipeline in the pass must have it.
-            let suits = match (open.is_layered, &layers) {
-                (true, Some(_)) => !starting.has(Channel::Counter),
-                (false, Some(_)) => !open.has_work,
-                (is_layered, None) => !is_layered,
-            };
-            if (!suits || !full.is_empty())
-                && let Err(error) = self.split()
-            {
-                wanted = self.give_up(wanted, full, &error);
-            }
-        }
-        if self.open().is_none() {
-            self.open_segment();
-        }
-        if let Some(open) = self.open_mut() {
-            (open.has_work, open.is_layered) = (true, layers.is_some());
-        }
-        if layers.is_some()
-            && let Some(segment) = self.segment()
-        {
-            segment.layers = layers;
-        }
-        wanted
     }
 }
 

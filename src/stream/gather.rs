@@ -2,37 +2,26 @@
 
 use std::sync::{Arc, Weak};
 
-use super::Stream;
-use super::script::Step;
-use crate::engine::{Flight, HeapStore};
-use crate::gpu::{GatherJob, Kernel};
-use crate::ledger::{Channel, Issue, Ledger, Part, PerChannel, QueryId};
+use crate::commands::{Operands, Step};
+use crate::engine::{Core, HeapStore};
+use crate::gpu::{GatherJob, Gpu, Kernel};
+use crate::heap_type::{HeapQueryType, HeapType, UNKNOWN};
+use crate::ledger::{Channel, Issue, PerChannel, QueryId, RecordingId, SliceRange};
+use crate::plan::Planner;
+use crate::query::PipelineStatistics;
 use crate::util::lock;
-use crate::{HeapQueryType, HeapType, PipelineStatistics, QueryHeap};
 
 /// A part of a heap query that is closed, and not yet in the heap's buffer.
 #[derive(Debug)]
-pub(super) struct Ungathered {
+struct Ungathered {
     store: Arc<HeapStore>,
     index: u32,
-    part: Part,
+    part: SliceRange,
     /// The input assembler's vertices and primitives, over all parts so far.
     inputs: [u64; 2],
 }
 
 impl Ungathered {
-    fn new(
-        ledger: &Ledger<Flight>,
-        store: &Arc<HeapStore>,
-        index: u32,
-        query: QueryId,
-    ) -> Option<Self> {
-        let host = &ledger.entry(query).ok()?.detail().host;
-        let inputs =
-            [host.vertices(), host.primitives()].map(|count| count.unwrap_or(QueryHeap::UNKNOWN));
-        Some(Self { store: Arc::clone(store), index, part: ledger.latest_part(query)?, inputs })
-    }
-
     fn key(&self) -> (*const HeapStore, u32) {
         (Arc::as_ptr(&self.store), self.index)
     }
@@ -42,17 +31,32 @@ impl Ungathered {
 /// runs for long holds up any GPU.
 const SLICES_PER_JOB: u32 = 2048;
 
-impl Stream {
-    /// Notes that a heap query has just been ended here.
-    pub(crate) fn gather_later(&mut self, store: &Arc<HeapStore>, index: u32, query: QueryId) {
-        let ungathered = Ungathered::new(&self.core.ledger(), store, index, query);
-        self.ungathered
-            .extend(ungathered.filter(|ungathered| ungathered.part.batch == self.slicer.batch()));
+/// The parts that are waiting.
+#[derive(Debug, Default)]
+pub(super) struct Gather(Vec<Ungathered>);
+
+impl Gather {
+    /// Notes a heap query whose part in `recording` has just been closed.
+    pub(super) fn add(
+        &mut self,
+        core: &Core,
+        recording: RecordingId,
+        store: &Arc<HeapStore>,
+        index: u32,
+        query: QueryId,
+    ) {
+        let ledger = core.ledger();
+        let part = ledger.latest_part(query).filter(|part| part.recording == recording);
+        if let (Some(part), Ok(entry)) = (part, ledger.entry(query)) {
+            let host = &entry.detail().host;
+            let inputs = [host.vertices(), host.primitives()].map(|count| count.unwrap_or(UNKNOWN));
+            self.0.push(Ungathered { store: Arc::clone(store), index, part, inputs });
+        }
     }
 
-    /// Notes the heap queries among the brackets that outlive this recording.
-    pub(super) fn gather_carried_later(&mut self, carried: &[Issue]) {
-        let ledger = self.core.ledger();
+    /// Notes the heap queries among the brackets that outlive `recording`.
+    pub(super) fn add_carried(&mut self, core: &Core, recording: RecordingId, carried: &[Issue]) {
+        let ledger = core.ledger();
         let is_resident =
             |query: &QueryId| ledger.entry(*query).is_ok_and(|entry| entry.is_resident());
         let queries: Vec<_> = carried.iter().map(|issue| issue.query).filter(is_resident).collect();
@@ -60,27 +64,32 @@ impl Stream {
         if queries.is_empty() {
             return;
         }
-        let stores: Vec<_> = lock(&self.core.heaps).iter().filter_map(Weak::upgrade).collect();
+        let stores: Vec<_> = lock(&core.heaps).iter().filter_map(Weak::upgrade).collect();
         for store in stores {
             for (index, query) in store.indices_of(&queries) {
-                self.gather_later(&store, index, query);
+                self.add(core, recording, &store, index, query);
             }
         }
     }
 
     /// Brings every heap's buffer up to date. No segment is open.
-    pub(crate) fn gather(&mut self) {
-        let mut all = std::mem::take(&mut self.ungathered);
+    pub(super) fn record(&mut self, gpu: &Gpu, planner: &mut Planner, operands: &mut Operands) {
+        let mut all = std::mem::take(&mut self.0);
         // Only the latest issue of an index counts.
         all.reverse();
         all.sort_by_key(Ungathered::key);
         all.dedup_by_key(|ungathered| ungathered.key());
         for of_one_heap in all.chunk_by(|a, b| Arc::ptr_eq(&a.store, &b.store)) {
-            self.gather_heap(of_one_heap);
+            Self::record_heap(gpu, planner, operands, of_one_heap);
         }
     }
 
-    fn gather_heap(&mut self, parts: &[Ungathered]) {
+    fn record_heap(
+        gpu: &Gpu,
+        planner: &mut Planner,
+        operands: &mut Operands,
+        parts: &[Ungathered],
+    ) {
         let store = &parts[0].store;
         // For each channel, where its slice 0 would lie in the workspace, in `u64`.
         let mut origins = PerChannel::<u32>::default();
@@ -93,13 +102,13 @@ impl Stream {
             let Some(slices) = ranges.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)) else {
                 continue;
             };
-            let to = self.script.reserve(slices.len() as u64 * channel.slice_bytes(), 8);
+            let to = operands.reserve(slices.len() as u64 * channel.slice_bytes(), 8);
             origins[channel] =
                 ((to / 8) as u32).wrapping_sub(slices.start.wrapping_mul(channel.width() as u32));
-            self.hoist(Step::Slices { of: None, channel, slices, to });
+            planner.hoist(Step::Slices { of: None, channel, slices, to });
         }
         // The kernel binds the workspace even if every bracket is empty.
-        self.script.reserve(8, 8);
+        operands.reserve(8, 8);
 
         for round in 0.. {
             let mut jobs = Vec::new();
@@ -110,12 +119,11 @@ impl Stream {
                 break;
             }
             let bytes: &[u8] = bytemuck::cast_slice(&jobs);
-            let at =
-                self.script.upload(bytes, self.core.gpu.limits.min_storage_buffer_offset_alignment);
+            let at = operands.upload(bytes, gpu.limits.min_storage_buffer_offset_alignment);
             let (count, values) = (jobs.len(), store.values.clone());
-            self.run(move |encoder, scratch| {
+            planner.hoist(Step::run(move |encoder, scratch| {
                 scratch.dispatch::<GatherJob>(encoder, Kernel::Gather, at, count, Some(&values))
-            });
+            }));
         }
     }
 }

@@ -1,33 +1,35 @@
 //! Changes of state. They are checked here, because the player cannot report to the caller.
 
-use super::{Drawing, Setting, Stream};
-use crate::Error;
+use super::base::{Resource, Stream};
+use crate::commands::{Bound, Call, State};
+use crate::error::Error;
 use crate::pipeline::Pipeline;
-use crate::resources::Resource;
+
+fn bytes(slice: wgpu::BufferSlice<'_>) -> [u64; 2] {
+    [slice.offset(), slice.offset() + slice.size()]
+}
 
 impl Stream {
-    /// For settings that need no check.
-    #[inline]
-    pub(crate) fn set(&mut self, setting: Setting) {
-        self.script.set(setting);
+    /// For the viewport, the blend constant and the stencil reference, which need no check.
+    pub(crate) fn set(&mut self, call: Call) {
+        self.state.set(call);
     }
 
     #[inline]
-    pub(crate) fn set_pipeline(&mut self, pipeline: Pipeline) {
-        self.drawing = match &pipeline {
-            Pipeline::Plain(_) => Drawing::Foreign,
-            Pipeline::Countable(countable) if self.check_engine(&countable.core).is_err() => {
-                self.drawing = Drawing::Nothing;
-                return self.refuse(Error::WrongEngine);
+    pub(crate) fn set_pipeline(&mut self, pipeline: Pipeline<'_>) {
+        let bound = match pipeline {
+            Pipeline::Plain(plain) => Bound::Plain(plain.clone()),
+            Pipeline::Countable(own) if self.check_engine(&own.engine.core).is_err() => {
+                self.refuse(Error::WrongEngine);
+                Bound::Nothing
             }
-            Pipeline::Countable(countable) => Drawing::Countable(countable.clone()),
+            Pipeline::Countable(own) => Bound::Countable(own.countable.clone()),
         };
-        self.set(Setting::Pipeline(pipeline));
+        self.state.set_pipeline(bound);
     }
 
     pub(crate) fn set_compute_pipeline(&mut self, pipeline: &wgpu::ComputePipeline) {
-        self.drawing = Drawing::Foreign;
-        self.set(Setting::ComputePipeline(pipeline.clone()));
+        self.state.set_pipeline(Bound::Compute(pipeline.clone()));
     }
 
     #[inline]
@@ -37,25 +39,36 @@ impl Stream {
         group: Option<&wgpu::BindGroup>,
         offsets: &[u32],
     ) {
-        if index >= self.core.gpu.limits.max_bind_groups.min(u64::BITS) {
-            return self.refuse(Error::InvalidCall(
-                "the bind group's index is past the device's `max_bind_groups`",
-            ));
+        if index >= self.core.gpu.limits.max_bind_groups.min(State::MAX_GROUPS) {
+            let rule = "the bind group's index is past the device's `max_bind_groups`";
+            return self.refuse(Error::InvalidCall(rule));
         }
-        self.note_use(|| group.cloned().map(Resource::Group));
-        let offsets = self.script.keep_words(offsets.iter().copied());
-        self.set(Setting::Group { index, group: group.cloned(), offsets });
+        group.inspect(|group| self.note_bind(Resource::Group(group)));
+        let group = group.map(|group| self.operands.groups.add(group));
+        self.state.set(Call::Group { index, group, offsets: self.operands.add_words(offsets) });
     }
 
     #[inline]
     pub(crate) fn set_vertex_buffer(&mut self, slot: u32, slice: Option<wgpu::BufferSlice<'_>>) {
-        if slot >= self.core.gpu.limits.max_vertex_buffers.min(u64::BITS) {
-            return self.refuse(Error::InvalidCall(
-                "the vertex buffer's slot is past the device's `max_vertex_buffers`",
-            ));
+        if slot >= self.core.gpu.limits.max_vertex_buffers.min(State::MAX_VERTEX_BUFFERS) {
+            let rule = "the vertex buffer's slot is past the device's `max_vertex_buffers`";
+            return self.refuse(Error::InvalidCall(rule));
         }
-        self.note_use(|| slice.map(|slice| Resource::Buffer(slice.buffer().clone())));
-        self.set(Setting::Vertices { slot, slice: slice.map(Into::into) });
+        let slot = slot as u8;
+        let Some(slice) = slice else { return self.state.set(Call::NoVertices { slot }) };
+        self.note_bind(Resource::Buffer(slice.buffer()));
+        let buffer = Some(self.operands.buffers.add(slice.buffer()));
+        self.state.set(Call::Vertices { slot, buffer, bytes: bytes(slice) });
+    }
+
+    /// Binds `data` as vertex buffer 0, inside [`Stream::preserving_bindings`].
+    pub(crate) fn set_uploaded_vertices(&mut self, data: &[u8]) {
+        let at = self.operands.upload(data, 4);
+        self.state.set(Call::Vertices {
+            slot: 0,
+            buffer: None,
+            bytes: [at, at + data.len() as u64],
+        });
     }
 
     #[inline]
@@ -64,8 +77,9 @@ impl Stream {
         slice: wgpu::BufferSlice<'_>,
         format: wgpu::IndexFormat,
     ) {
-        self.note_use(|| Some(Resource::Buffer(slice.buffer().clone())));
-        self.set(Setting::Indices(slice.into(), format));
+        self.note_bind(Resource::Buffer(slice.buffer()));
+        let buffer = self.operands.buffers.add(slice.buffer());
+        self.state.set(Call::Indices { buffer, bytes: bytes(slice), format });
     }
 
     #[inline]
@@ -79,49 +93,48 @@ impl Stream {
             let rule = "immediates must be whole words, within the device's `max_immediate_size`";
             return self.refuse(Error::InvalidCall(rule));
         }
-        let words = self.script.keep_words(words.iter().copied().map(u32::from_ne_bytes));
-        self.set(Setting::Immediates { first_word: offset / 4, words });
+        self.state.set_immediates(offset as usize / 4, words);
+    }
+
+    fn target_size(&self) -> Option<[u32; 2]> {
+        Some(self.planner.target()?.extent?.0)
     }
 
     pub(crate) fn set_scissor(&mut self, [x, y, width, height]: [u32; 4]) {
-        let size = self
-            .target()
-            .and_then(|target| target.extent())
-            .map_or([u32::MAX; 2], |(size, _)| size);
+        let size = self.target_size().unwrap_or([u32::MAX; 2]);
         let fits =
             |start: u32, length, size| start.checked_add(length).is_some_and(|end| end <= size);
         if !(fits(x, width, size[0]) && fits(y, height, size[1])) {
-            return self
-                .refuse(Error::InvalidCall("the scissor rectangle reaches outside the target"));
+            let rule = "the scissor rectangle reaches outside the target";
+            return self.refuse(Error::InvalidCall(rule));
         }
-        self.set(Setting::Scissor(Some([x, y, width, height])));
+        self.state.set(Call::Scissor([x, y, width, height]));
     }
 
-    /// Makes the scissor, and perhaps the viewport, cover a context's whole target again.
+    /// Makes the scissor, and perhaps the viewport, cover an implicit pass's whole target again.
     pub(crate) fn reset_viewport_and_scissor(&mut self, viewport: bool) {
-        let size = self.target().and_then(|target| target.extent()).map(|(size, _)| size);
-        if size.is_none() {
+        let Some([width, height]) = self.target_size() else {
             // Only a new wgpu pass knows the size.
-            self.close_segment();
-        }
-        self.set(Setting::Scissor(size.map(|[width, height]| [0, 0, width, height])));
+            self.planner.close_segment();
+            return self.state.forget_scissor(viewport);
+        };
+        self.state.set(Call::Scissor([0, 0, width, height]));
         if viewport {
-            self.set(Setting::Viewport(
-                size.map(|[width, height]| [0.0, 0.0, width as f32, height as f32, 0.0, 1.0]),
-            ));
+            self.state.set(Call::Viewport([0.0, 0.0, width as f32, height as f32, 0.0, 1.0]));
         }
     }
 
-    pub(crate) fn push_debug_group(&mut self, label: &str) {
-        self.debug_depth += 1;
-        self.set(Setting::PushDebugGroup(label.into()));
+    pub(crate) fn clear_state(&mut self) {
+        self.planner.close_segment();
+        self.state.reset();
     }
 
-    pub(crate) fn pop_debug_group(&mut self) {
-        match self.debug_depth.checked_sub(1) {
-            Some(depth) => self.debug_depth = depth,
-            None => return self.refuse(Error::InvalidCall("there is no debug group to pop")),
-        }
-        self.set(Setting::PopDebugGroup);
+    /// Lets `work` use pipelines and bindings of its own, then puts the application's back.
+    pub(crate) fn preserving_bindings<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        self.state.save();
+        let result = work(self);
+        self.state.restore();
+        self.state.is_overwritten = self.planner.is_raw();
+        result
     }
 }

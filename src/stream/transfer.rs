@@ -2,12 +2,10 @@
 
 use wgpu::BufferUsages as Usage;
 
-use super::Stream;
-use super::player::Scratch;
-use super::script::Step;
-use crate::error::check_buffer;
-use crate::resources::Resource;
-use crate::{Error, Result};
+use super::base::{Resource, Stream};
+use crate::commands::Step;
+use crate::error::{Error, Result, check_buffer};
+use crate::gpu::Scratch;
 
 impl Stream {
     /// Runs `work` at this point of the stream. No segment is open.
@@ -15,7 +13,7 @@ impl Stream {
         &mut self,
         work: impl FnOnce(&mut wgpu::CommandEncoder, &Scratch<'_>) -> Result<()> + Send + Sync + 'static,
     ) {
-        self.hoist(Step::Run(Box::new(work)));
+        self.planner.hoist(Step::run(work));
     }
 
     /// Records a copy or a clear of the application's.
@@ -33,7 +31,7 @@ impl Stream {
 
     fn leave_pass_for(&mut self, what: &'static str) -> Result<()> {
         self.check_unpredicated(what)?;
-        self.settle();
+        self.planner.settle();
         Ok(())
     }
 
@@ -43,15 +41,9 @@ impl Stream {
         offset: u64,
         data: &[u8],
     ) -> Result<()> {
-        check_buffer(
-            buffer,
-            Usage::COPY_DST,
-            offset,
-            data.len() as u64,
-            wgpu::COPY_BUFFER_ALIGNMENT,
-        )?;
+        check_buffer(buffer, Usage::COPY_DST, offset, data.len() as u64)?;
         self.leave_pass_for("a write")?;
-        self.note_upload(Resource::Buffer(buffer.clone()), data.len() as u64);
+        self.note_upload(Resource::Buffer(buffer), data.len() as u64);
         self.upload(buffer, offset, data);
         Ok(())
     }
@@ -60,7 +52,7 @@ impl Stream {
     pub(crate) fn upload(&mut self, buffer: &wgpu::Buffer, offset: u64, data: &[u8]) {
         if !data.is_empty() {
             let (from, buffer, bytes) =
-                (self.script.upload(data, 4), buffer.clone(), data.len() as u64);
+                (self.operands.upload(data, 4), buffer.clone(), data.len() as u64);
             self.run(move |encoder, scratch| {
                 encoder.copy_buffer_to_buffer(scratch.uploads()?, from, &buffer, offset, bytes);
                 Ok(())
@@ -83,14 +75,14 @@ impl Stream {
             return Ok(());
         }
         let pitch = rows.bytes.next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT as usize);
-        let offset = self.script.upload(&[], ALIGNMENT);
+        let offset = self.operands.upload(&[], ALIGNMENT);
         for start in rows.starts() {
-            let end = self.script.uploads.len() + pitch;
-            self.script.uploads.extend_from_slice(&data[start..start + rows.bytes]);
-            self.script.uploads.resize(end, 0);
+            let end = self.operands.uploads.len() + pitch;
+            self.operands.uploads.extend_from_slice(&data[start..start + rows.bytes]);
+            self.operands.uploads.resize(end, 0);
         }
         self.note_upload(
-            Resource::Texture(destination.texture.clone()),
+            Resource::Texture(destination.texture),
             (rows.count() * rows.bytes) as u64,
         );
         let layout = wgpu::TexelCopyBufferLayout {

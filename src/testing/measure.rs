@@ -53,7 +53,7 @@ impl Harness {
         draw(&mut context);
         samples.iter().try_for_each(|query| context.end(query))?;
         statistics.iter().try_for_each(|query| context.end(query))?;
-        crate::record::HasStream::stream(&mut context).settle();
+        crate::record::HasEncoder::stream(&mut context).planner.settle();
         if let Some(([_, end], disjoint, frequency)) = &clock {
             context.end(end)?;
             context.end(disjoint)?;

@@ -20,8 +20,10 @@
 
 mod harness;
 mod measure;
+mod run;
 mod setup;
 
 pub use harness::Harness;
 pub use measure::Measurement;
-pub use setup::{Setup, TestResult, adapters, on_every_adapter};
+pub use run::{TestResult, on_every_adapter};
+pub use setup::{Setup, adapters};

@@ -1,15 +1,10 @@
-//! Finds adapters, and opens a harness on each.
+//! Finds adapters, and says how a harness is made.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Mutex;
 use std::time::Duration;
 
-use super::Harness;
 use crate::util::lock;
 use crate::{Error, Options, Result};
-
-/// What a test's closure returns, so that it can use `?` on any error.
-pub type TestResult = std::result::Result<(), Box<dyn std::error::Error>>;
 
 /// Every adapter that wgpu's environment variables allow, on a new instance.
 ///
@@ -32,13 +27,7 @@ pub fn adapters() -> Result<Vec<wgpu::Adapter>> {
     if adapters.is_empty() { Err(Error::NoAdapter) } else { Ok(adapters) }
 }
 
-/// Runs `test` on every adapter, with the default [`Setup`]. See [`Setup::on_every_adapter`].
-#[track_caller]
-pub fn on_every_adapter(test: impl FnMut(&Harness) -> TestResult) {
-    Setup::new().on_every_adapter(test);
-}
-
-/// How a [`Harness`] is made.
+/// How a [`Harness`](super::Harness) is made.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Setup {
@@ -98,35 +87,6 @@ impl Setup {
     /// Sets how long a measurement waits for the GPU.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
-    }
-
-    /// Opens a device on `adapter`, with the adapter's own limits.
-    pub fn open(&self, adapter: &wgpu::Adapter) -> Result<Harness> {
-        Harness::open(self, adapter)
-    }
-
-    /// Runs `test` on a new harness for each adapter.
-    ///
-    /// # Panics
-    ///
-    /// If there is no adapter, or with the adapter's name if `test` panics or returns an error.
-    #[track_caller]
-    pub fn on_every_adapter(&self, mut test: impl FnMut(&Harness) -> TestResult) {
-        let adapters = match adapters() {
-            Ok(adapters) => adapters,
-            Err(error) => panic!("{error}"),
-        };
-        for adapter in adapters {
-            let cause = match catch_unwind(AssertUnwindSafe(|| test(&self.open(&adapter)?))) {
-                Ok(Ok(())) => continue,
-                Ok(Err(error)) => error.to_string(),
-                Err(panic) => match panic.downcast::<String>() {
-                    Ok(message) => *message,
-                    Err(panic) => panic.downcast_ref::<&str>().unwrap_or(&"a panic").to_string(),
-                },
-            };
-            panic!("failed on {}: {cause}", describe(&adapter));
-        }
     }
 }
 

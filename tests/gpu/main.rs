@@ -14,6 +14,7 @@ mod d3d9;
 mod faults;
 mod heaps;
 mod helpers;
+mod imports;
 mod measured;
 mod pacing;
 mod pitfalls;

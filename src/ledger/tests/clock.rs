@@ -1,7 +1,7 @@
 //! Clocks that misbehave as real ones have been seen to.
 
-use crate::Options;
-use crate::ledger::{Channel, Ledger, Order, QueryId, Shape, Values};
+use crate::ledger::{Channel, Ledger, Order, QueryId, Shape};
+use crate::options::Options;
 
 struct Gpu {
     ledger: Ledger<()>,
@@ -22,18 +22,15 @@ impl Gpu {
         let stamps: Vec<_> = ticks.iter().map(|_| ledger.create()).collect();
         ledger.begin(*disjoint, Shape::detailed(Channel::Ticks), &mut slicer).unwrap();
         for &stamp in &stamps {
-            slicer.start(Channel::Ticks);
+            slicer.start(Channel::Ticks.only());
             ledger
                 .end(stamp, Shape { stamp: true, ..Shape::of(Channel::Ticks) }, &mut slicer)
                 .unwrap();
         }
         ledger.end(*disjoint, Shape::detailed(Channel::Ticks), &mut slicer).unwrap();
-        ledger.seal(&mut slicer, ());
-        ledger.deliver(
-            slicer.batch(),
-            Some(&Values::new(&mut ticks.to_vec(), slicer.slices())),
-            *period,
-        );
+        ledger.seal(&mut slicer, (), true);
+        ledger.period = *period;
+        ledger.readback_ended(slicer.recording(), Ok(&mut ticks.to_vec()));
         assert!(stamps.iter().map(|&stamp| &ledger.entry(stamp).unwrap().sum).eq(ticks));
 
         let entry = ledger.entry(*disjoint).unwrap();

@@ -12,7 +12,7 @@ use proptest::test_runner::{Config, RngSeed};
 use world::{QUERIES, STREAMS, Step, World};
 
 fn step() -> impl Strategy<Value = Step> {
-    let (query, stream, flight) = (|| 0..QUERIES, || 0..STREAMS, || 0..8usize);
+    let (query, stream, submission) = (|| 0..QUERIES, || 0..STREAMS, || 0..8usize);
     // Most steps use one stream, so that many brackets are undisturbed enough to have an answer.
     let busy = move || prop_oneof![3 => 0..2usize, 1 => stream()];
     prop_oneof![
@@ -26,10 +26,10 @@ fn step() -> impl Strategy<Value = Step> {
         3 => stream().prop_map(Step::Leak),
         4 => busy().prop_map(Step::Spoil),
         12 => query().prop_map(Step::Replace),
-        50 => flight().prop_map(Step::Run),
-        50 => flight().prop_map(Step::Map),
-        5 => flight().prop_map(Step::Discard),
-        5 => flight().prop_map(Step::FailMap),
+        50 => submission().prop_map(Step::Run),
+        50 => submission().prop_map(Step::Map),
+        5 => submission().prop_map(Step::Discard),
+        5 => submission().prop_map(Step::FailMap),
         4 => Just(Step::Trim),
         1 => Just(Step::Lose),
     ]

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::task::Poll;
 
-use crate::{Error, Result};
+use crate::error::{Error, Result};
 
 /// A bracket that is both spoiled and abandoned may give either error, so they are the same here.
 pub(super) const SPOILER: Error = Error::NotFinished;

@@ -3,9 +3,10 @@
 use std::sync::Mutex;
 use std::task::Poll;
 
-use crate::ledger::{Channel, Ledger, Order, Shape, Signal, Values};
+use crate::error::Error;
+use crate::ledger::{Channel, Ledger, Order, Shape, Signal};
+use crate::options::Options;
 use crate::util::lock;
-use crate::{Error, Options};
 
 const CHANNEL: Channel = Channel::Occlusion;
 const QUERIES: u64 = 3;
@@ -34,7 +35,7 @@ fn record_and_deliver(ledger: &Mutex<Ledger<()>>, signals: &[Signal], round: u64
                 begun => begun.unwrap(),
             }
         }
-        slicer.start(CHANNEL);
+        slicer.start(CHANNEL.only());
         slicer.cut(CHANNEL.only());
         words.push((round * 100 + words.len() as u64) * 10 + query + 1);
         // Whoever began it has it to themselves.
@@ -46,9 +47,8 @@ fn record_and_deliver(ledger: &Mutex<Ledger<()>>, signals: &[Signal], round: u64
     }
     let brackets = words.len();
     assert!(lock(ledger).suspend(&mut slicer).carried.is_empty());
-    lock(ledger).seal(&mut slicer, ());
-    let values = Values::new(&mut words, slicer.slices());
-    lock(ledger).deliver(slicer.batch(), Some(&values), 1.0);
+    lock(ledger).seal(&mut slicer, (), true);
+    lock(ledger).readback_ended(slicer.recording(), Ok(&mut words));
     for (query, signal) in (0..).zip(signals) {
         check(query, lock(ledger).read(signal.query(), |entry| entry.sum));
     }
@@ -73,7 +73,7 @@ fn threads_that_share_queries_never_share_a_bracket() {
     for (query, id) in (0..).zip(ids) {
         assert_eq!(ledger.read(id, |entry| entry.sum % 10), Ok(Poll::Ready(query + 1)));
     }
-    assert_eq!((ledger.batches_in_flight(), ledger.load), (0, 0));
+    assert_eq!((ledger.recordings_in_flight(), ledger.load), (0, 0));
 }
 
 #[test]
@@ -82,10 +82,10 @@ fn a_sum_too_large_for_a_signal_is_still_exact() {
     let (query, mut slicer) = (ledger.create(), ledger.open(Order::First));
     let signal = ledger.signal(query);
     assert!(slicer.begin_simple(&signal, CHANNEL));
-    slicer.start(CHANNEL);
+    slicer.start(CHANNEL.only());
     assert!(slicer.end_simple(&signal, CHANNEL));
     ledger.suspend(&mut slicer);
-    ledger.seal(&mut slicer, ());
-    ledger.deliver(slicer.batch(), Some(&Values::new(&mut [u64::MAX], slicer.slices())), 1.0);
+    ledger.seal(&mut slicer, (), true);
+    ledger.readback_ended(slicer.recording(), Ok(&mut [u64::MAX]));
     assert_eq!(ledger.read(query, |entry| entry.sum), Ok(Poll::Ready(u64::MAX)));
 }

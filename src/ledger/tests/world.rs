@@ -1,12 +1,15 @@
-//! A simulated application and GPU around the real ledger, slicer and slot pool.
+//! A simulated application and GPU around the real ledger, slicer, slot pool and inbox.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::task::Poll;
 
 use super::model::{Bracket, Model, SPOILER};
+use crate::error::Error;
 use crate::gpu::slots::{Runs, SlotPool};
-use crate::ledger::{BatchId, Channel, Ledger, Order, Shape, Signal, Slicer, Values};
-use crate::{Error, Options};
+use crate::ledger::inbox::Ticket;
+use crate::ledger::{Channel, Inbox, Ledger, Order, Outcome, Shape, Signal, Slicer, Subject};
+use crate::options::Options;
 
 pub(super) const QUERIES: usize = 5;
 /// The first is a context. The others are recorders, opened when they are first used.
@@ -61,12 +64,12 @@ struct Recording {
     is_crowded: bool,
 }
 
-struct Flight {
+/// A finished recording, with the callbacks that wgpu has not yet made.
+struct Submission {
     number: u64,
-    batch: BatchId,
-    slicer: Slicer,
     writes: Vec<(Slot, u64)>,
-    has_run: bool,
+    encoder: Option<Ticket>,
+    readback: Option<Ticket>,
 }
 
 pub(super) struct World {
@@ -79,12 +82,13 @@ pub(super) struct World {
     queries: [(Signal, Model); QUERIES],
     streams: [Option<Recording>; STREAMS],
     is_paused: [bool; STREAMS],
-    flights: Vec<Flight>,
+    submissions: Vec<Submission>,
+    inbox: Arc<Inbox>,
     recordings_made: u64,
     is_lost: bool,
 }
 
-fn create<R>(ledger: &mut Ledger<R>) -> (Signal, Model) {
+fn create<R: Default>(ledger: &mut Ledger<R>) -> (Signal, Model) {
     let query = ledger.create();
     (ledger.signal(query), Model::default())
 }
@@ -101,7 +105,8 @@ impl World {
             owners: HashMap::new(),
             streams: Default::default(),
             is_paused: [false; STREAMS],
-            flights: Vec::new(),
+            submissions: Vec::new(),
+            inbox: Arc::default(),
             recordings_made: 0,
             is_lost: false,
         }
@@ -121,7 +126,7 @@ impl World {
             Step::Abandon(stream) => self.abandon(stream, false),
             Step::Leak(stream) => self.abandon(stream, true),
             Step::Spoil(stream) => {
-                self.recording(stream).slicer.spoil(CHANNEL.only(), &SPOILER);
+                self.recording(stream).slicer.fail_open_brackets(CHANNEL.only(), &SPOILER);
                 self.models()
                     .filter(|model| model.bracket == Bracket::OpenIn(stream))
                     .for_each(|model| model.is_spoiled = true);
@@ -130,10 +135,10 @@ impl World {
                 self.ledger.destroy(self.queries[query].0.query());
                 self.queries[query] = create(&mut self.ledger);
             }
-            Step::Run(flight) => self.run(flight),
-            Step::Map(flight) => self.land(flight, true, None),
-            Step::FailMap(flight) => self.land(flight, true, Some(Error::MapFailed)),
-            Step::Discard(flight) => self.land(flight, false, Some(Error::NotSubmitted)),
+            Step::Run(which) => self.run(which, true),
+            Step::Map(which) => self.map(which, true),
+            Step::FailMap(which) => self.map(which, false),
+            Step::Discard(which) => self.run(which, false),
             Step::Trim => {
                 self.pool.trim();
                 self.ledger.trim();
@@ -162,9 +167,9 @@ impl World {
     /// Lets all work finish, then checks that nothing is pending and nothing has leaked.
     pub(super) fn wind_down(mut self) {
         (0..STREAMS).for_each(|stream| self.finish(stream));
-        while !self.flights.is_empty() {
-            self.run(0);
-            self.land(0, true, None);
+        while !self.submissions.is_empty() {
+            self.run(0, true);
+            self.map(0, true);
         }
         self.check_every_query();
         assert!(
@@ -178,7 +183,7 @@ impl World {
         assert_eq!(
             [
                 self.ledger.queries(),
-                self.ledger.batches_in_flight(),
+                self.ledger.recordings_in_flight(),
                 self.ledger.load,
                 self.pool.pages()
             ],
@@ -271,7 +276,7 @@ impl World {
         self.recording(stream);
         let Recording { number, slicer, runs, writes, .. } = self.streams[stream].as_mut().unwrap();
         if (slicer.wanted() - slicer.running()).has(CHANNEL) {
-            slicer.start(CHANNEL);
+            slicer.start(CHANNEL.only());
             if runs.room() == 0 {
                 // Leases of mixed sizes make the pool grow, and leave gaps in its pages.
                 let wanted = [3000, 1, 1, 40, 1, 100][samples as usize % 6];
@@ -281,7 +286,7 @@ impl World {
                 };
                 runs.push(self.pool.lease(1, wanted, create).unwrap());
             }
-            let (&page, slot) = runs.take(1).unwrap();
+            let (&page, slot) = runs.take().unwrap();
             assert!(slot < self.page_sizes[page]);
             let before = self.owners.insert((page, slot), *number);
             assert!(before.is_none() || self.is_lost, "a slot was reused in flight");
@@ -302,7 +307,7 @@ impl World {
         else {
             return;
         };
-        let batch = slicer.batch();
+        let recording = slicer.recording();
         slicer.cut(CHANNEL.only());
         let carried = self.ledger.suspend(&mut slicer).carried;
         self.models()
@@ -315,15 +320,17 @@ impl World {
                 model.bracket = if is_crowded { Bracket::Broken } else { Bracket::Parked };
                 is_crowded.then(|| model.fail(&Error::UnknownOrder));
             }
-            let parked = self.ledger.park(batch, carried.clone());
+            let parked = self.ledger.park(recording, carried.clone());
             assert!(self.is_lost || parked.is_err() == (any_open && is_crowded));
         }
-        self.ledger.seal(&mut slicer, runs);
+        self.ledger.seal(&mut slicer, runs, true);
         if stream == CONTEXT {
             let next = self.ledger.open(Order::After(&slicer, &carried));
             self.start(CONTEXT, next, Some(Bracket::OpenIn(CONTEXT)));
         }
-        self.flights.push(Flight { number, batch, slicer, writes, has_run: false });
+        let [encoder, readback] = [Subject::Encoder, Subject::Readback]
+            .map(|subject| Some(self.inbox.ticket(recording, subject)));
+        self.submissions.push(Submission { number, writes, encoder, readback });
     }
 
     fn abandon(&mut self, stream: usize, is_leaked: bool) {
@@ -332,46 +339,68 @@ impl World {
             .filter(|model| model.bracket == Bracket::OpenIn(stream))
             .for_each(|model| model.bracket = Bracket::Broken);
         match is_leaked {
-            true => self.ledger.fail(recording.slicer.batch(), &Error::NotFinished),
+            true => self.ledger.fail(recording.slicer.recording(), &Error::NotFinished),
             false => self.ledger.abandon(&mut recording.slicer),
         }
-        let batch = self.ledger.batch(recording.slicer.batch());
-        assert!(is_leaked || batch.is_none_or(|batch| batch.other_load == 0));
-        self.ledger.retire(recording.slicer.batch());
-        self.forget(recording.number, Some(&Error::NotFinished));
+        let known = self.ledger.recording(recording.slicer.recording());
+        assert!(is_leaked || known.is_none_or(|known| known.other_load == 0));
+        self.ledger.retire(recording.slicer.recording());
+        self.owners.retain(|_, owner| *owner != recording.number);
+        self.report(recording.number, Some(&Error::NotFinished));
     }
 
-    fn run(&mut self, flight: usize) {
-        let count = self.flights.len().max(1);
-        if let Some(flight) = self.flights.get_mut(flight % count).filter(|flight| !flight.has_run)
+    /// The GPU runs a recording, or its encoder is dropped. Its readback may have failed before.
+    fn run(&mut self, submission: usize, runs: bool) {
+        let count = self.submissions.len().max(1);
+        let Some(submission) = self.submissions.get_mut(submission % count) else { return };
+        let Some(ticket) = submission.encoder.take() else { return };
+        let number = submission.number;
+        if runs {
+            self.memory.extend(submission.writes.iter().copied());
+            ticket.post(true);
+        } else {
+            drop((ticket, submission.readback.take()));
+            self.report(number, Some(&Error::NotSubmitted));
+        }
+        self.deliver();
+    }
+
+    /// A map can fail at any time, and succeeds only once the commands have run.
+    fn map(&mut self, submission: usize, succeeds: bool) {
+        let count = self.submissions.len().max(1);
+        let Some(submission) = self.submissions.get_mut(submission % count) else { return };
+        let (number, may_end) = (submission.number, !succeeds || submission.encoder.is_none());
+        let Some(ticket) = submission.readback.take_if(|_| may_end) else { return };
+        ticket.post(succeeds);
+        self.report(number, (!succeeds).then_some(&Error::MapFailed));
+        self.deliver();
+    }
+
+    /// Does the engine's work, with a table in place of mapped buffers.
+    fn deliver(&mut self) {
+        let (ledger, memory) = (&mut self.ledger, &self.memory);
+        while let Some(notice) = self.inbox.take() {
+            let Some(runs) =
+                ledger.held(notice.recording).filter(|_| notice.subject != Subject::Encoder)
+            else {
+                ledger.commands_ended(notice.recording, notice.outcome == Outcome::Succeeded);
+                continue;
+            };
+            let spans = runs.spans(0..runs.len());
+            let slots = spans.flat_map(|span| span.slots.map(move |slot| (*span.page, slot)));
+            let mut words: Vec<_> = slots.filter_map(|slot| memory.get(&slot).copied()).collect();
+            ledger
+                .readback_ended(notice.recording, notice.outcome.of_map().map(|()| &mut words[..]));
+        }
+        // Slots stay with a recording for as long as its commands may write them.
+        for ended in
+            self.submissions.extract_if(.., |all| all.encoder.is_none() && all.readback.is_none())
         {
-            flight.has_run = true;
-            self.memory.extend(flight.writes.iter().copied());
+            self.owners.retain(|_, owner| *owner != ended.number);
         }
     }
 
-    /// Ends a flight that has run, or one that has not.
-    fn land(&mut self, flight: usize, has_run: bool, error: Option<Error>) {
-        let index = flight % self.flights.len().max(1);
-        if self.flights.get(index).is_none_or(|flight| flight.has_run != has_run) {
-            return;
-        }
-        let Flight { number, batch, slicer, .. } = self.flights.remove(index);
-        if let Some(error) = &error {
-            self.ledger.fail(batch, error);
-            self.ledger.retire(batch);
-        } else if let Some(runs) = self.ledger.held(batch) {
-            let slots = runs
-                .spans(0..runs.len())
-                .flat_map(|span| span.slots.map(move |slot| (*span.page, slot)));
-            let mut words: Vec<_> = slots.map(|slot| self.memory[&slot]).collect();
-            self.ledger.deliver(batch, Some(&Values::new(&mut words, slicer.slices())), 1.0);
-        }
-        self.forget(number, error.as_ref());
-    }
-
-    fn forget(&mut self, recording: u64, error: Option<&Error>) {
-        self.owners.retain(|_, owner| *owner != recording);
+    fn report(&mut self, recording: u64, error: Option<&Error>) {
         for model in self.models() {
             if let (true, Some(error)) = (model.awaits.remove(&recording), error) {
                 model.fail(error);

@@ -5,47 +5,64 @@ use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
-use super::Core;
-use crate::ledger::BatchId;
+use super::RecordingId;
+use crate::error::{Error, Result};
 use crate::util::lock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Subject {
-    /// The encoder that a batch was recorded into.
+    /// The encoder that a recording was recorded into.
     Encoder,
-    /// The map of a batch's readback buffer.
+    /// The map of a recording's readback buffer.
     Readback,
+    /// The same, where the ticks must be fetched by a second submission.
+    ReadbackWithoutTicks,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Outcome {
+pub(crate) enum Outcome {
     /// wgpu dropped the callback without calling it: the commands were never submitted.
     Dropped,
     Failed,
     Succeeded,
 }
 
+impl Outcome {
+    pub(crate) fn of_map(self) -> Result<()> {
+        match self {
+            Self::Dropped => Err(Error::NotSubmitted),
+            Self::Failed => Err(Error::MapFailed),
+            Self::Succeeded => Ok(()),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Notice {
-    pub(super) batch: BatchId,
-    pub(super) subject: Subject,
-    pub(super) outcome: Outcome,
+pub(crate) struct Notice {
+    pub(crate) recording: RecordingId,
+    pub(crate) subject: Subject,
+    pub(crate) outcome: Outcome,
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Inbox {
+pub(crate) struct Inbox {
     notices: Mutex<VecDeque<Notice>>,
     /// Cleared only once every notice has been acted on, and not merely taken.
     has_mail: AtomicBool,
 }
 
 impl Inbox {
+    pub(crate) fn ticket(self: &Arc<Self>, recording: RecordingId, subject: Subject) -> Ticket {
+        let notice = Notice { recording, subject, outcome: Outcome::Dropped };
+        Ticket { inbox: Arc::clone(self), notice }
+    }
+
     #[inline]
-    pub(super) fn has_mail(&self) -> bool {
+    pub(crate) fn has_mail(&self) -> bool {
         self.has_mail.load(Ordering::Acquire)
     }
 
-    pub(super) fn take(&self) -> Option<Notice> {
+    pub(crate) fn take(&self) -> Option<Notice> {
         let mut notices = lock(&self.notices);
         let notice = notices.pop_front();
         self.has_mail.store(notice.is_some(), Ordering::Release);
@@ -71,12 +88,5 @@ impl Drop for Ticket {
         let mut notices = lock(&self.inbox.notices);
         notices.push_back(self.notice);
         self.inbox.has_mail.store(true, Ordering::Release);
-    }
-}
-
-impl Core {
-    pub(crate) fn ticket(&self, batch: BatchId, subject: Subject) -> Ticket {
-        let notice = Notice { batch, subject, outcome: Outcome::Dropped };
-        Ticket { inbox: Arc::clone(&self.inbox), notice }
     }
 }

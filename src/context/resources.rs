@@ -3,6 +3,13 @@
 use std::collections::HashMap;
 use std::ops::Index;
 
+use crate::engine::Core;
+use crate::error::Result;
+use crate::gpu::Gpu;
+use crate::ledger::{Channel, Entry, Shape};
+use crate::query::{Recipe, Role, kind};
+use crate::stream::Resource;
+
 /// A class of resource, as Direct3D 9 divides them.
 #[doc(alias = "D3DRESOURCETYPE")]
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -57,29 +64,60 @@ impl Index<ResourceType> for ResourceManager {
     }
 }
 
+kind!(ResourceManager -> Self);
+
+impl Recipe for ResourceManager {
+    const ROLE: Role = Role::ResourceManager;
+
+    fn shape(_: &Core) -> Result<Shape> {
+        Ok(Shape::detailed(Channel::Done))
+    }
+
+    /// Reads [`Manifest::snapshot`].
+    fn answer(entry: &Entry, _: &Gpu) -> Self {
+        let mut answer = Self::default();
+        for (stats, &words) in answer.0.iter_mut().zip(entry.detail().log.as_chunks().0) {
+            let [bytes_uploaded, created, is_known, used, total, total_bytes] = words;
+            let used = (is_known != 0).then_some(used);
+            *stats = ResourceStats { bytes_uploaded, created, used, total, total_bytes };
+        }
+        answer
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Resource {
+pub(super) enum Key {
     Buffer(wgpu::Buffer),
     Texture(wgpu::Texture),
     Group(wgpu::BindGroup),
 }
 
+impl From<Resource<'_>> for Key {
+    fn from(resource: Resource<'_>) -> Self {
+        match resource {
+            Resource::Buffer(buffer) => Self::Buffer(buffer.clone()),
+            Resource::Texture(texture) => Self::Texture(texture.clone()),
+            Resource::Group(group) => Self::Group(group.clone()),
+        }
+    }
+}
+
 #[derive(Debug)]
 enum Listing {
     Memory { ty: ResourceType, bytes: u64, used_in_frame: Option<u64> },
-    Group(Vec<Resource>),
+    Group(Vec<Key>),
 }
 
 /// Every resource that one context made and that still exists.
 #[derive(Debug, Default)]
-pub(crate) struct Manifest {
-    listings: HashMap<Resource, Listing>,
+pub(super) struct Manifest {
+    listings: HashMap<Key, Listing>,
     stats: ResourceManager,
     frame: u64,
 }
 
 impl Manifest {
-    pub(crate) fn add(&mut self, resource: Resource, ty: ResourceType, bytes: u64) {
+    pub(super) fn add(&mut self, resource: Key, ty: ResourceType, bytes: u64) {
         self.listings.insert(resource, Listing::Memory { ty, bytes, used_in_frame: None });
         let stats = &mut self.stats.0[ty as usize];
         stats.created += 1;
@@ -87,11 +125,11 @@ impl Manifest {
         stats.total_bytes += bytes;
     }
 
-    pub(crate) fn add_group(&mut self, group: Resource, members: Vec<Resource>) {
+    pub(super) fn add_group(&mut self, group: Key, members: Vec<Key>) {
         self.listings.insert(group, Listing::Group(members));
     }
 
-    pub(crate) fn remove(&mut self, resource: &Resource) {
+    pub(super) fn remove(&mut self, resource: &Key) {
         if let Some(Listing::Memory { ty, bytes, .. }) = self.listings.remove(resource) {
             let stats = &mut self.stats.0[ty as usize];
             stats.total -= 1;
@@ -99,13 +137,13 @@ impl Manifest {
         }
     }
 
-    pub(crate) fn note_upload(&mut self, resource: &Resource, bytes: u64) {
+    pub(super) fn note_upload(&mut self, resource: &Key, bytes: u64) {
         if let Some(Listing::Memory { ty, .. }) = self.listings.get(resource) {
             self.stats.0[*ty as usize].bytes_uploaded += bytes;
         }
     }
 
-    pub(crate) fn note_use(&mut self, resource: &Resource) {
+    pub(super) fn note_use(&mut self, resource: &Key) {
         match self.listings.get_mut(resource) {
             Some(Listing::Memory { ty, used_in_frame, .. }) => {
                 let is_first_use = used_in_frame.replace(self.frame) != Some(self.frame);
@@ -118,7 +156,7 @@ impl Manifest {
         }
     }
 
-    pub(crate) fn next_frame(&mut self) {
+    pub(super) fn next_frame(&mut self) {
         self.frame += 1;
         for stats in &mut self.stats.0 {
             (stats.bytes_uploaded, stats.created, stats.used) = (0, 0, None);
@@ -126,14 +164,16 @@ impl Manifest {
     }
 
     /// `saw_all_use` says whether [`Manifest::note_use`] was called for the whole frame.
-    pub(crate) fn snapshot(&self, saw_all_use: bool) -> ResourceManager {
-        let known = |stats: ResourceStats| saw_all_use.then(|| stats.used.unwrap_or(0));
-        ResourceManager(self.stats.0.map(|stats| ResourceStats { used: known(stats), ..stats }))
+    pub(super) fn snapshot(&self, saw_all_use: bool) -> impl Iterator<Item = u64> + use<> {
+        self.stats.0.into_iter().flat_map(move |stats| {
+            let ResourceStats { bytes_uploaded, created, used, total, total_bytes } = stats;
+            [bytes_uploaded, created, saw_all_use.into(), used.unwrap_or(0), total, total_bytes]
+        })
     }
 }
 
 impl ResourceType {
-    pub(crate) fn of_buffer(usage: wgpu::BufferUsages) -> Self {
+    pub(super) fn of_buffer(usage: wgpu::BufferUsages) -> Self {
         if usage.contains(wgpu::BufferUsages::INDEX) {
             Self::IndexBuffer
         } else if usage.contains(wgpu::BufferUsages::VERTEX) {
@@ -143,7 +183,7 @@ impl ResourceType {
         }
     }
 
-    pub(crate) fn of_texture(texture: &wgpu::TextureDescriptor<'_>) -> Self {
+    pub(super) fn of_texture(texture: &wgpu::TextureDescriptor<'_>) -> Self {
         let bindable = wgpu::TextureUsages::TEXTURE_BINDING | wgpu::TextureUsages::STORAGE_BINDING;
         let size = texture.size;
         if texture.dimension == wgpu::TextureDimension::D3 {

@@ -4,6 +4,8 @@ use naga::valid::GlobalUse;
 use naga::{AddressSpace, Binding, BuiltIn};
 
 use super::shader::Stage;
+use crate::gpu::Gpu;
+use crate::quirks::Quirk;
 
 /// How the samples of one pipeline are counted. See
 /// [`RenderPipeline::prepare`](crate::RenderPipeline::prepare).
@@ -61,23 +63,21 @@ pub(super) enum Host {
 pub(super) fn counter_host(
     pipeline: &wgpu::RenderPipelineDescriptor<'_>,
     effects: Effects,
-    features: wgpu::Features,
-    backend: wgpu::Backend,
+    gpu: &Gpu,
 ) -> Option<Host> {
     let wgpu::MultisampleState { count, mask, alpha_to_coverage_enabled } = pipeline.multisample;
     let depth_stencil = pipeline.depth_stencil.as_ref();
     let writes_depth_or_stencil = depth_stencil.is_some_and(|state| {
         !state.is_depth_read_only() || !state.is_stencil_read_only(pipeline.primitive.cull_mode)
     });
-    let impossible = depth_stencil.is_some() && !features.contains(wgpu::Features::SHADER_EARLY_DEPTH_TEST)
+    let impossible = depth_stencil.is_some() && !gpu.has(wgpu::Features::SHADER_EARLY_DEPTH_TEST)
         || effects.sets_depth_or_coverage
         || alpha_to_coverage_enabled
         || mask.trailing_ones() < count
         // Early tests would change how often the application's own writes happen.
         || effects.writes_storage
         || effects.discards && writes_depth_or_stencil
-        // naga emits a bare `discard_fragment()`, after which some Metal versions go on running.
-        || effects.discards && backend == wgpu::Backend::Metal;
+        || effects.discards && gpu.quirks.has(Quirk::DiscardKeepsRunning);
     let mut targets = pipeline.fragment.iter().flat_map(|fragment| fragment.targets).flatten();
     let silent = !effects.discards && targets.all(|target| target.write_mask.is_empty());
     match (silent, count) {

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU32;
 
-use wgpu::{LoadOp, Operations, StoreOp};
+use wgpu::{LoadOp, Operations};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct ColorAttachment {
@@ -22,9 +22,9 @@ pub(crate) struct DepthAttachment {
 /// Timestamps that the application asked wgpu for, in a set of its own.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct OwnTimestamps {
-    pub(super) set: wgpu::QuerySet,
-    pub(super) beginning: Option<u32>,
-    pub(super) end: Option<u32>,
+    pub(crate) set: wgpu::QuerySet,
+    pub(crate) beginning: Option<u32>,
+    pub(crate) end: Option<u32>,
 }
 
 /// A render pass's descriptor. A compute pass has only the label and the timestamps.
@@ -38,7 +38,7 @@ pub(crate) struct Attachments {
 }
 
 impl Attachments {
-    pub(super) fn of_render_pass(descriptor: &wgpu::RenderPassDescriptor<'_>) -> Self {
+    pub(crate) fn of_render_pass(descriptor: &wgpu::RenderPassDescriptor<'_>) -> Self {
         let color = |color: &wgpu::RenderPassColorAttachment<'_>| ColorAttachment {
             view: color.view.clone(),
             depth_slice: color.depth_slice,
@@ -66,7 +66,7 @@ impl Attachments {
         }
     }
 
-    pub(super) fn of_compute_pass(descriptor: &wgpu::ComputePassDescriptor<'_>) -> Self {
+    pub(crate) fn of_compute_pass(descriptor: &wgpu::ComputePassDescriptor<'_>) -> Self {
         Self {
             label: descriptor.label.map(String::from),
             timestamps: descriptor.timestamp_writes.as_ref().map(|writes| OwnTimestamps {
@@ -99,7 +99,7 @@ impl Attachments {
             .any(|texture| texture.usage().contains(wgpu::TextureUsages::TRANSIENT_ATTACHMENT))
     }
 
-    pub(super) fn clears(&self) -> bool {
+    pub(crate) fn clears(&self) -> bool {
         fn clears<V>(ops: &Operations<V>) -> bool {
             matches!(ops.load, LoadOp::Clear(_))
         }
@@ -108,13 +108,5 @@ impl Attachments {
                 depth.depth_ops.as_ref().is_some_and(clears)
                     || depth.stencil_ops.as_ref().is_some_and(clears)
             })
-    }
-}
-
-/// The operations of one piece of a pass.
-pub(super) fn piece<V>(ops: Operations<V>, first: bool, last: bool) -> Operations<V> {
-    Operations {
-        load: if first { ops.load } else { LoadOp::Load },
-        store: if last { ops.store } else { StoreOp::Store },
     }
 }

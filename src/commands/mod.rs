@@ -1,0 +1,13 @@
+//! The first stage: what the application recorded, as plain data.
+
+mod attachments;
+mod command;
+mod operands;
+mod state;
+mod step;
+
+pub(crate) use attachments::{Attachments, ColorAttachment, DepthAttachment};
+pub(crate) use command::{Arguments, Call, Command, Id};
+pub(crate) use operands::{Indirect, Operands, Place, Rare};
+pub(crate) use state::{Bound, State, User};
+pub(crate) use step::Step;

@@ -1,0 +1,247 @@
+//! A pass's state. It becomes commands at the next draw, and again in every new segment.
+
+use std::sync::Arc;
+
+use super::command::{Call, Command};
+use super::operands::Operands;
+use crate::count::Countable;
+
+// Each thing that can be set has a place, and a bit in the masks.
+const PIPELINE: usize = 0;
+const INDICES: usize = 1;
+const VIEWPORT: usize = 2;
+const SCISSOR: usize = 3;
+const BLEND_CONSTANT: usize = 4;
+const STENCIL_REFERENCE: usize = 5;
+const IMMEDIATES: usize = 6;
+const GROUPS: usize = 8;
+const VERTICES: usize = 16;
+/// What bundles do not forget, and a new pipeline does not depend on.
+const FIXED: u32 = 0b1111 << VIEWPORT;
+
+/// The pipeline that the next draw or dispatch uses.
+#[derive(Clone, Default)]
+pub(crate) enum Bound {
+    #[default]
+    Nothing,
+    /// Whatever code with the raw pass has set.
+    Unknown,
+    Plain(wgpu::RenderPipeline),
+    Countable(Arc<Countable>),
+    Compute(wgpu::ComputePipeline),
+}
+
+/// What is about to use the state. A context's may be left over from other work, so wgpu is given
+/// no more of it than is needed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum User {
+    Draw { indexed: bool },
+    Bundles,
+    RawPass,
+}
+
+#[derive(Default)]
+struct Bindings {
+    pipeline: Bound,
+    /// The pipeline was last set or drawn with on another target, which it may not suit.
+    is_stale: bool,
+    calls: [Option<Call>; u32::BITS as usize],
+    immediates: Vec<u32>,
+    /// One bit for each word of `immediates` that has been set.
+    immediates_set: u64,
+}
+
+#[derive(Default)]
+pub(crate) struct State {
+    bindings: Bindings,
+    saved: Vec<Bindings>,
+    /// The places, and the words of the immediates, that wgpu has not been told of.
+    dirty: u32,
+    dirty_immediates: u64,
+    /// The group at which wgpu has our counter in place of the application's.
+    counter_group: Option<u32>,
+    is_counting: bool,
+    /// Our own draws have replaced whatever code with the raw pass had set.
+    pub(crate) is_overwritten: bool,
+    /// How many debug groups are open, and how many were when the pass began.
+    pub(crate) debug_depth: u32,
+    pub(crate) debug_depth_at_pass: u32,
+}
+
+impl State {
+    /// No back end of wgpu's has more.
+    pub(crate) const MAX_GROUPS: u32 = (VERTICES - GROUPS) as u32;
+    pub(crate) const MAX_VERTEX_BUFFERS: u32 = u32::BITS - VERTICES as u32;
+
+    #[inline]
+    pub(crate) fn pipeline(&self) -> &Bound {
+        &self.bindings.pipeline
+    }
+
+    #[inline]
+    pub(crate) fn set_pipeline(&mut self, pipeline: Bound) {
+        (self.bindings.pipeline, self.bindings.is_stale) = (pipeline, false);
+        (self.dirty, self.is_overwritten) = (self.dirty | 1 << PIPELINE, false);
+    }
+
+    /// Takes a call that binds or sets something, other than the pipeline or immediates.
+    #[inline(always)]
+    pub(crate) fn set(&mut self, call: Call) {
+        let place = match call {
+            Call::Group { index, .. } => GROUPS + index as usize,
+            Call::Vertices { slot, .. } | Call::NoVertices { slot } => VERTICES + slot as usize,
+            Call::Indices { .. } => INDICES,
+            Call::Viewport(_) => VIEWPORT,
+            Call::Scissor(_) => SCISSOR,
+            Call::BlendConstant(_) => BLEND_CONSTANT,
+            Call::StencilReference(_) => STENCIL_REFERENCE,
+            _ => return,
+        };
+        self.bindings.calls[place] = Some(call);
+        self.dirty |= 1 << place;
+    }
+
+    #[inline]
+    pub(crate) fn set_immediates(&mut self, first_word: usize, words: &[[u8; 4]]) {
+        let Bindings { immediates, immediates_set, .. } = &mut self.bindings;
+        immediates.resize(immediates.len().max(first_word + words.len()), 0);
+        self.dirty |= 1 << IMMEDIATES;
+        for (index, &word) in (first_word..).zip(words) {
+            immediates[index] = u32::from_ne_bytes(word);
+            *immediates_set |= 1 << index;
+            self.dirty_immediates |= 1 << index;
+        }
+    }
+
+    /// Leaves the scissor, and perhaps the viewport, to the next wgpu pass.
+    pub(crate) fn forget_scissor(&mut self, and_viewport: bool) {
+        self.bindings.calls[SCISSOR] = None;
+        self.bindings.calls[VIEWPORT].take_if(|_| and_viewport);
+    }
+
+    /// A context draws to another target from now on.
+    pub(crate) fn change_target(&mut self) {
+        self.bindings.is_stale = true;
+    }
+
+    /// Forgets everything, as a new wgpu pass does.
+    pub(crate) fn reset(&mut self) {
+        let immediates = std::mem::take(&mut self.bindings.immediates);
+        self.bindings = Bindings { immediates, ..Bindings::default() };
+    }
+
+    /// Puts the pipeline and all that is bound aside.
+    pub(crate) fn save(&mut self) {
+        let mut bindings = Bindings::default();
+        let fixed = VIEWPORT..=STENCIL_REFERENCE;
+        bindings.calls[fixed.clone()].copy_from_slice(&self.bindings.calls[fixed]);
+        self.saved.push(std::mem::replace(&mut self.bindings, bindings));
+        (self.dirty, self.dirty_immediates) = (self.dirty & FIXED, 0);
+    }
+
+    pub(crate) fn restore(&mut self) {
+        self.bindings = self.saved.pop().unwrap_or_default();
+        self.mark(!FIXED);
+    }
+
+    /// wgpu has forgotten everything.
+    pub(crate) fn enter_segment(&mut self) {
+        self.mark(u32::MAX);
+        self.is_overwritten = false;
+    }
+
+    fn mark(&mut self, places: u32) {
+        (self.dirty, self.dirty_immediates) = (self.dirty | places, self.bindings.immediates_set);
+        self.counter_group = None;
+    }
+
+    /// The calls whose operands must outlast a play.
+    pub(crate) fn calls(&mut self) -> impl Iterator<Item = &mut Call> {
+        let all = self.saved.iter_mut().chain([&mut self.bindings]);
+        all.flat_map(|bindings| bindings.calls.iter_mut().flatten())
+    }
+
+    /// Adds the commands that bring wgpu up to date for `user`. With `counting`, the pipeline is
+    /// exchanged for its variant, and that says whether the counter is a new one.
+    #[inline(always)]
+    pub(crate) fn apply(
+        &mut self,
+        user: User,
+        counting: Option<bool>,
+        operands: &mut Operands,
+        commands: &mut Vec<Command>,
+    ) {
+        if std::mem::replace(&mut self.is_counting, counting.is_some()) != self.is_counting {
+            self.dirty |= 1 << PIPELINE;
+        }
+        let needed = match user {
+            User::Draw { indexed } => !(u32::from(!indexed) << INDICES),
+            User::Bundles => FIXED,
+            User::RawPass => !(u32::from(self.bindings.is_stale) << PIPELINE),
+        };
+        if self.dirty & needed != 0 || counting == Some(true) {
+            self.apply_due(self.dirty & needed, counting == Some(true), operands, commands);
+        }
+        if user == User::Bundles {
+            self.mark(!FIXED);
+        }
+    }
+
+    fn apply_due(
+        &mut self,
+        mut due: u32,
+        has_new_counter: bool,
+        operands: &mut Operands,
+        commands: &mut Vec<Command>,
+    ) {
+        let counter_before = self.counter_group;
+        self.dirty &= !due;
+        if due & 1 << PIPELINE != 0 {
+            self.apply_pipeline(operands, commands);
+            let uncovered = counter_before.filter(|_| counter_before != self.counter_group);
+            due |= uncovered.map_or(0, |index| 1 << GROUPS << index);
+        }
+        let covered = self.counter_group.filter(|&index| {
+            has_new_counter || counter_before != Some(index) || due & 1 << GROUPS << index != 0
+        });
+        if due & 1 << IMMEDIATES != 0 {
+            self.apply_immediates(operands, commands);
+        }
+        while due != 0 {
+            if let Some(call) = self.bindings.calls[due.trailing_zeros() as usize] {
+                commands.push(Command::Call(call));
+            }
+            due &= due - 1;
+        }
+        commands.extend(covered.map(Command::BindCounter));
+    }
+
+    fn apply_pipeline(&mut self, operands: &mut Operands, commands: &mut Vec<Command>) {
+        let (plain, variant) = match &self.bindings.pipeline {
+            Bound::Nothing | Bound::Unknown => return,
+            Bound::Compute(pipeline) => {
+                let pipeline = operands.compute_pipelines.add(pipeline);
+                return commands.push(Command::Call(Call::ComputePipeline(pipeline)));
+            }
+            Bound::Plain(plain) => (plain, None),
+            Bound::Countable(countable) => {
+                (&countable.plain, countable.built_variant().filter(|_| self.is_counting))
+            }
+        };
+        let counting = variant.map(|variant| operands.pipelines.add(&variant.pipeline));
+        commands
+            .push(Command::Call(Call::Pipeline { plain: operands.pipelines.add(plain), counting }));
+        self.counter_group = variant.and_then(|variant| variant.counter_group);
+        self.bindings.is_stale = false;
+    }
+
+    fn apply_immediates(&mut self, operands: &mut Operands, commands: &mut Vec<Command>) {
+        while self.dirty_immediates != 0 {
+            let first = self.dirty_immediates.trailing_zeros();
+            let end = first + (self.dirty_immediates >> first).trailing_ones();
+            let words = operands.add_words(&self.bindings.immediates[first as usize..end as usize]);
+            commands.push(Command::Call(Call::Immediates { offset: first * 4, words }));
+            self.dirty_immediates &= u64::MAX.unbounded_shl(end);
+        }
+    }
+}

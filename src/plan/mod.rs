@@ -1,0 +1,14 @@
+//! The second stage: decides where passes are split, where slices start, and how many slots each
+//! segment needs. It makes no wgpu call, and knows the device and the targets by description.
+
+mod draws;
+mod pacing;
+mod planner;
+mod segment;
+mod splits;
+#[cfg(test)]
+mod tests;
+mod ticks;
+
+pub(crate) use planner::{Device, Planner};
+pub(crate) use segment::{PassKind, Plan, Segment, Target};

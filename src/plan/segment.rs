@@ -1,0 +1,72 @@
+//! What the planner is told of a pass, and what it makes of it.
+
+use std::sync::Arc;
+
+use crate::commands::{Attachments, Command, Step};
+use crate::gpu::PredicateJob;
+use crate::ledger::PerChannel;
+use crate::util::Shrinker;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum PassKind {
+    #[default]
+    Render,
+    Compute,
+    /// A render pass that the application cannot see, and that lasts until it is replaced.
+    Implicit,
+}
+
+/// A pass of the application's.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Target {
+    pub(crate) kind: PassKind,
+    /// For the player alone.
+    pub(crate) attachments: Arc<Attachments>,
+    /// The size and sample count, if they are known.
+    pub(crate) extent: Option<([u32; 2], u32)>,
+    /// The size of a texture that it draws to, which may be that of a larger mip level.
+    pub(crate) size_limit: [u32; 2],
+    pub(crate) is_transient: bool,
+    pub(crate) is_multiview: bool,
+    pub(crate) has_own_timestamps: bool,
+}
+
+/// One wgpu pass: all of a pass of the application's, or a piece of it.
+#[derive(Default)]
+pub(crate) struct Segment {
+    pub(crate) target: Target,
+    /// It takes the pass's load operations. Otherwise it loads.
+    pub(crate) first: bool,
+    /// It takes the pass's store operations and resolves. Otherwise it stores.
+    pub(crate) last: bool,
+    /// The slots that it needs.
+    pub(crate) slices: PerChannel<u32>,
+    /// It has the counting attachment.
+    pub(crate) is_layered: bool,
+    /// A tick is written as it ends.
+    pub(crate) end_tick: bool,
+    /// Runs before the pass opens.
+    pub(crate) hoisted: Vec<Step>,
+    pub(crate) jobs: Vec<PredicateJob>,
+    /// Where `jobs` lie in the uploads, once they do.
+    pub(crate) jobs_at: u64,
+}
+
+/// What is recorded and not yet played.
+#[derive(Default)]
+pub(crate) struct Plan {
+    pub(crate) commands: Vec<Command>,
+    /// One for each [`Command::Open`].
+    pub(crate) segments: Vec<Segment>,
+    /// One for each [`Command::Step`].
+    pub(crate) steps: Vec<Step>,
+    shrinker: Shrinker,
+}
+
+impl Plan {
+    pub(crate) fn clear(&mut self) {
+        self.shrinker.clear(&mut self.commands);
+        self.segments.clear();
+        self.steps.clear();
+    }
+}

@@ -1,0 +1,90 @@
+//! Every workaround for a driver or a back end. No other code looks at either.
+
+use std::fmt;
+
+use wgpu::Backend::{Gl, Metal, Vulkan};
+
+macro_rules! quirks {
+    ($($(#[$reason:meta])* $name:ident if $driver:pat,)*) => {
+        /// A fault or limit of a driver or back end that the engine works round.
+        ///
+        /// They are chosen from the adapter when an engine is created. See
+        /// [`Engine::quirks`](crate::Engine::quirks) and [`Options::quirk`](crate::Options::quirk).
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[non_exhaustive]
+        pub enum Quirk {
+            $($(#[$reason])* $name,)*
+        }
+
+        /// Each quirk, and whether a back end and driver have it.
+        const TABLE: &[(Quirk, fn(wgpu::Backend, Driver) -> bool)] =
+            &[$((Quirk::$name, |backend, driver| matches!((backend, driver), $driver)),)*];
+    };
+}
+
+quirks! {
+    /// Timestamps that are resolved in the submission that writes them are zero or stale, by
+    /// reports to wgpu. They are resolved in a later one.
+    LateTimestamps if (Metal, _),
+    /// The device is lost past 32 live timestamp sets, by reports to wgpu. The engine keeps to 8.
+    FewTimestampSets if (Metal, _),
+    /// naga writes a bare `discard_fragment()`, after which some versions of Metal go on running
+    /// the shader. One that may discard is counted by attachment.
+    DiscardKeepsRunning if (Metal, _),
+    /// wgpu's GL back end cannot bind a multisampled texture, so the counting attachment is
+    /// resolved before it is summed.
+    NoMultisampledBindings if (Gl, _),
+    /// wgpu's GL back end clears the wrong colour attachment when one before it is absent, so the
+    /// counting attachment is cleared in a pass of its own.
+    TargetGaps if (Gl, _),
+    /// A query that begins as the driver's memory for the pass runs out also gets the samples of
+    /// earlier ones, as seen on Mesa 22. The driver is made to draw before that.
+    QueriesLeakWhenFull if (_, Driver::Llvmpipe),
+    /// Writing a timestamp makes the driver draw what it holds, as seen on Mesa 22. That stands in
+    /// for the split that [`QueriesLeakWhenFull`](Quirk::QueriesLeakWhenFull) needs.
+    TimestampsDrain if (Vulkan, Driver::Llvmpipe),
+    /// The driver finishes all earlier draws before one that binds a buffer which they write, as
+    /// seen on Mesa 22. Counters are dealt out among several buffers.
+    SharedStorageStalls if (Vulkan, Driver::Llvmpipe),
+}
+
+#[derive(Clone, Copy)]
+enum Driver {
+    Llvmpipe,
+    Other,
+}
+
+impl fmt::Display for Quirk {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self, formatter)
+    }
+}
+
+/// A set of quirks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Quirks(u32);
+
+impl Quirks {
+    pub(crate) const NONE: Self = Self(0);
+
+    /// Those of the adapter, with `on` added and `off` taken away.
+    pub(crate) fn choose(adapter: &wgpu::AdapterInfo, on: Self, off: Self) -> Self {
+        let driver =
+            if adapter.name.starts_with("llvmpipe") { Driver::Llvmpipe } else { Driver::Other };
+        let found = TABLE.iter().filter(|(_, applies)| applies(adapter.backend, driver));
+        Self(found.fold(on, |quirks, &(quirk, _)| quirks.with(quirk, true)).0 & !off.0)
+    }
+
+    pub(crate) const fn with(self, quirk: Quirk, is_on: bool) -> Self {
+        Self(self.0 & !(1 << quirk as u32) | (is_on as u32) << quirk as u32)
+    }
+
+    #[inline]
+    pub(crate) fn has(self, quirk: Quirk) -> bool {
+        self.0 & 1 << quirk as u32 != 0
+    }
+
+    pub(crate) fn iter(self) -> impl Iterator<Item = Quirk> {
+        TABLE.iter().map(|&(quirk, _)| quirk).filter(move |&quirk| self.has(quirk))
+    }
+}
