@@ -3,6 +3,7 @@
 use std::sync::{Mutex, Once};
 
 use wgpu_query::testing::{self, TestResult};
+use wgpu_query::{Counting, Options};
 
 /// Fails on any error that wgpu or the Vulkan validation layer logs.
 pub fn on_each_adapter(test: impl Fn(&wgpu::Adapter) -> TestResult) {
@@ -40,10 +41,20 @@ fn check_required(adapters: &[wgpu::Adapter]) {
     }
 }
 
+/// The default options. `FORCE_COUNTING=shader` is for an emulated back end whose QuerySet counts
+/// where the real one would not.
+pub fn options() -> Options {
+    match std::env::var("FORCE_COUNTING").as_deref() {
+        Ok("shader") => Options::new().counting(Counting::Shader),
+        Ok(other) => panic!("FORCE_COUNTING is {other:?}, and can only be \"shader\""),
+        Err(_) => Options::new(),
+    }
+}
+
 static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
 /// Errors in the log that no call of ours causes.
-const NOISE: [&str; 5] = [
+const NOISE: [&str; 6] = [
     // The loaders try drivers for hardware that the machine lacks.
     "GENERAL [Loader Message",
     "EGL 'eglInitialize'",
@@ -51,6 +62,8 @@ const NOISE: [&str; 5] = [
     "Invalid source language operand: 10",
     // wgpu never makes the line width dynamic. Layer 1.3.239 says so of plain draws too.
     "VK_DYNAMIC_STATE_LINE_WIDTH state not set",
+    // Wine lacks an interface that wgpu's DX12 back end needs only for some surfaces.
+    "create_factory_media failed",
     // The second line of another message.
     "\tobjects: ",
 ];

@@ -59,9 +59,9 @@ fn so_are_queries_among_much_geometry() {
 }
 
 #[test]
-fn so_are_those_of_a_raw_pass_on_vulkan() {
+fn so_are_those_of_a_raw_pass_where_the_query_set_counts() {
     on(&[Profile::Full.setup().size(1280, 720)], |rig| {
-        if rig.is_gl() {
+        if rig.counts_in_shaders() {
             return Ok(());
         }
         let queries = create::<Occlusion>(rig, 2000)?;

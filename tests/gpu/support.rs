@@ -43,7 +43,7 @@ impl Profile {
             | Features::MULTI_DRAW_INDIRECT_COUNT;
         let in_shaders = Options::new().counting(Counting::Shader);
         let (features, options) = match self {
-            Self::Full => (dx12 | Features::PIPELINE_STATISTICS_QUERY, Options::new()),
+            Self::Full => (dx12 | Features::PIPELINE_STATISTICS_QUERY, crate::adapters::options()),
             Self::Bare => (Features::empty(), in_shaders),
             Self::Apple => (apple, in_shaders.defer_timestamps(true)),
             Self::Dx12 => (dx12, in_shaders),
