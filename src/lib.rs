@@ -9,6 +9,7 @@
 //! |---|---|
 //! | Keep your own encoders, threads and `submit` | [`Recorder`], or [`SinglePass`] for one pass |
 //! | Have one stream of commands, as in Direct3D 9 | [`Context`] |
+//! | Ask every frame, and read the newest answer | [`Latest`] |
 //! | Count samples exactly, even where wgpu says only yes or no | [`Occlusion`], [`RenderPipeline`] |
 //! | Keep answers on the GPU, and skip draws by them | [`QueryHeap`], [`Record::set_predication`] |
 //! | Port Direct3D 9 code line for line | the `d3d9` module |
@@ -20,7 +21,7 @@
 //! brings in. Each of the four modules is a cargo feature, and all but `testing` are on by default.
 //!
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
-//! run on software Vulkan and GL drivers, and not on Metal, DX12 or any real GPU.
+//! run on software Vulkan, GL and DX12 drivers, and not on Metal, Windows or any real GPU.
 
 // The lower layers serve every feature. With all of them on, nothing may be unused.
 #![cfg_attr(not(all(feature = "cull", feature = "d3d9", feature = "profile")), allow(dead_code))]
@@ -37,6 +38,7 @@ mod error;
 mod gpu;
 mod heap;
 mod heap_type;
+mod latest;
 mod ledger;
 mod options;
 mod pipeline;
@@ -61,10 +63,11 @@ pub use engine::{Capabilities, Engine, TimestampSupport, Usage, features};
 pub use error::{BufferError, Error, HeapError, Result, Uncountable, Unsplittable};
 pub use heap::QueryHeap;
 pub use heap_type::{HeapQueryType, HeapType};
+pub use latest::{Latest, Reading};
 pub use options::{Counting, Options};
 pub use pipeline::{AsPipeline, RenderPipeline};
 pub use query::{
-    BandwidthTimings, BinaryOcclusion, Bracket, CacheUtilization, Event, Kind, Occlusion,
+    AsQuery, BandwidthTimings, BinaryOcclusion, Bracket, CacheUtilization, Event, Kind, Occlusion,
     PipelineStatistics, PipelineTimings, PixelTimings, Query, Timestamp, TimestampDisjoint,
     TimestampFrequency, VertexCache, VertexTimings, Visibility,
 };

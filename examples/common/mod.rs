@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each program uses a part")]
 
 pub mod canvas;
+pub mod flare;
 pub mod gpu;
 pub mod painter;
 pub mod picture;

@@ -97,29 +97,57 @@ impl Painter {
         Ok(())
     }
 
+    /// Draws a rectangle like `like` at each of `bounds`, in one call.
+    pub fn draw_many(
+        &self,
+        pass: &mut impl Draw,
+        like: Rect,
+        bounds: impl Iterator<Item = [f32; 4]>,
+    ) -> Result<()> {
+        let corners: Vec<_> =
+            bounds.flat_map(|bounds| self.corners(Rect { bounds, ..like })).collect();
+        let vertices = self.bind_vertices(pass, like.style, &corners)?;
+        pass.draw(vertices, 0..like.copies);
+        Ok(())
+    }
+
     /// Sets all the state for `rect`, and returns the vertices to draw.
     pub fn bind(&self, pass: &mut impl Draw, rect: Rect) -> Result<Range<u32>> {
-        let (buffer, vertices) = self.upload(rect);
-        pass.set_pipeline(&self.pipeline(rect.style)?);
+        self.bind_vertices(pass, rect.style, &self.corners(rect))
+    }
+
+    fn bind_vertices(
+        &self,
+        pass: &mut impl Draw,
+        style: Style,
+        corners: &[Vertex],
+    ) -> Result<Range<u32>> {
+        let (buffer, vertices) = self.append(corners);
+        pass.set_pipeline(&self.pipeline(style)?);
         pass.set_vertex_buffer(0, buffer.slice(..));
         pass.set_stencil_reference(1);
         Ok(vertices)
     }
 
-    pub fn upload(
-        &self,
-        Rect { bounds: [x, y, width, height], depth, color, .. }: Rect,
-    ) -> (wgpu::Buffer, Range<u32>) {
+    pub fn upload(&self, rect: Rect) -> (wgpu::Buffer, Range<u32>) {
+        self.append(&self.corners(rect))
+    }
+
+    fn corners(&self, rect: Rect) -> [Vertex; 6] {
+        let Rect { bounds: [x, y, width, height], depth, color, .. } = rect;
         let [across, down] = self.size.map(|pixels| 2.0 / pixels as f32);
-        let corners = [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]].map(
-            |[u, v]| Vertex {
+        [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0], [1.0, 0.0], [0.0, 1.0], [1.0, 1.0]].map(|[u, v]| {
+            Vertex {
                 position: [(x + u * width) * across - 1.0, 1.0 - (y + v * height) * down, depth],
                 color,
-            },
-        );
-        let stride = size_of::<Vertex>() as u64;
+            }
+        })
+    }
+
+    fn append(&self, corners: &[Vertex]) -> (wgpu::Buffer, Range<u32>) {
+        let (stride, count) = (size_of::<Vertex>() as u64, corners.len() as u32);
         let mut vertices = self.vertices.lock().expect("no painter panics");
-        vertices.take_if(|(_, used)| *used == VERTICES_IN_BUFFER);
+        vertices.take_if(|(_, used)| *used + count > VERTICES_IN_BUFFER);
         let (buffer, used) = vertices.get_or_insert_with(|| {
             let usage = wgpu::BufferUsages::VERTEX | wgpu::BufferUsages::COPY_DST;
             let size = stride * u64::from(VERTICES_IN_BUFFER);
@@ -131,10 +159,10 @@ impl Painter {
         self.engine.queue().write_buffer(
             buffer,
             stride * u64::from(*used),
-            bytemuck::cast_slice(&corners),
+            bytemuck::cast_slice(corners),
         );
-        *used += 6;
-        (buffer.clone(), *used - 6..*used)
+        *used += count;
+        (buffer.clone(), *used - count..*used)
     }
 
     pub fn pipeline(&self, style: Style) -> Result<RenderPipeline> {

@@ -1,10 +1,13 @@
 //! Query objects and their types.
 
+mod argument;
 mod basic;
 mod handle;
 mod statistics;
 mod timings;
 
+pub use argument::AsQuery;
+pub(crate) use argument::ToQuery;
 pub use basic::{
     BinaryOcclusion, Event, Occlusion, Timestamp, TimestampDisjoint, TimestampFrequency,
 };

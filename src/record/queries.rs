@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::heap::QueryHeap;
 use crate::heap_type::HeapQueryType;
-use crate::query::{Bracket, Kind, Query, Visibility};
+use crate::query::{AsQuery, Bracket, Kind, Visibility};
 use crate::stream::{PredicationOp, Stream};
 
 /// Leads to the stream behind a recorder, pass, context or scope.
@@ -38,21 +38,21 @@ pub trait Record: HasStream {
     /// Opens the query's bracket. Any earlier answer or open bracket of that query is abandoned.
     #[doc(alias = "D3DISSUE_BEGIN", alias = "Issue")]
     #[inline]
-    fn begin<K: Bracket>(&mut self, query: &Query<K>) -> Result<()> {
-        self.with_stream(|stream| stream.begin(&query.handle))?
+    fn begin<K: Bracket>(&mut self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
+        self.with_stream(|stream| query.begin_with(|query| stream.begin(&query.handle)))?
     }
 
     /// Closes the query's bracket, or issues an empty one if none is open.
     #[doc(alias = "D3DISSUE_END")]
     #[inline]
-    fn end<K: Kind>(&mut self, query: &Query<K>) -> Result<()> {
-        self.with_stream(|stream| stream.end(&query.handle))?
+    fn end<K: Kind>(&mut self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
+        self.with_stream(|stream| query.end_with(|query| stream.end(&query.handle)))?
     }
 
     /// Begins the query, runs `work`, and ends the query.
     fn bracket<K: Bracket, T>(
         &mut self,
-        query: &Query<K>,
+        query: &(impl AsQuery<K> + ?Sized),
         work: impl FnOnce(&mut Self) -> T,
     ) -> Result<T> {
         self.begin(query)?;
@@ -105,10 +105,12 @@ pub trait Record: HasStream {
     /// first, so that it is split only once.
     fn set_query_predication<K: Visibility>(
         &mut self,
-        query: &Query<K>,
+        query: &(impl AsQuery<K> + ?Sized),
         op: PredicationOp,
     ) -> Result<()> {
-        self.with_stream(|stream| stream.set_predication_on(&query.handle, op))?
+        self.with_stream(|stream| {
+            query.with_last_issue(|query| stream.set_predication_on(&query.handle, op))
+        })?
     }
 
     /// Turns predication off.

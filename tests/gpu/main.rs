@@ -15,6 +15,7 @@ mod faults;
 mod heaps;
 mod helpers;
 mod imports;
+mod latest;
 mod measured;
 mod pacing;
 mod pitfalls;
