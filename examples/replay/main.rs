@@ -8,7 +8,7 @@ mod script;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use clap::Parser;
 use common::gpu::{self, CountingFlag};
 use player::{Player, Score};
@@ -46,8 +46,16 @@ fn run(arguments: &Arguments) -> Result<ExitCode> {
         right += score.right;
         wrong += score.wrong.len();
     }
-    println!("{right} right, {wrong} wrong");
-    Ok(if wrong + unplayable == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    // "0 right, 0 wrong" would read as a pass.
+    if unplayable == 0 || right + wrong > 0 {
+        println!("{right} right, {wrong} wrong");
+    }
+    ensure!(
+        unplayable == 0,
+        "{unplayable} of {} scripts could not be played",
+        arguments.files.len()
+    );
+    Ok(if wrong == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
 fn play_file(player: &mut Player, path: &Path, score: &mut Score) -> Result<()> {

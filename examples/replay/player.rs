@@ -1,9 +1,9 @@
 //! Plays a script as a Direct3D 9 program would.
 
 use std::collections::HashMap;
-use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, anyhow, bail, ensure};
+use web_time::{Duration, Instant};
 use wgpu_query::d3d9::{self, D3DGETDATA_FLUSH, D3DISSUE_BEGIN, D3DISSUE_END, S_FALSE, S_OK};
 use wgpu_query::{Context, Draw, Engine};
 
@@ -41,6 +41,16 @@ impl Player {
 
     /// Adds each `wait` to `score`. Stops at a line that cannot be played.
     pub fn play(&mut self, lines: &[Line], score: &mut Score) -> Result<(), Fault> {
+        pollster::block_on(self.play_async(lines, score, async || {}))
+    }
+
+    /// Like [`Player::play`], and awaits `pause` between two reads of a query.
+    pub async fn play_async(
+        &mut self,
+        lines: &[Line],
+        score: &mut Score,
+        pause: impl AsyncFn(),
+    ) -> Result<(), Fault> {
         let mut scene = Scene {
             device: d3d9::Device::new(&self.engine),
             context: self
@@ -53,7 +63,7 @@ impl Player {
             queries: HashMap::new(),
         };
         for &Line { number: line, ref command } in lines {
-            match scene.run(command) {
+            match scene.run(command, &pause).await {
                 Ok(None) => score.right += usize::from(matches!(command, Command::Wait { .. })),
                 Ok(Some(message)) => score.wrong.push(Fault { line, message }),
                 Err(error) => return Err(Fault { line, message: format!("{error:#}") }),
@@ -65,7 +75,7 @@ impl Player {
 
 impl Scene<'_> {
     /// Returns what is wrong with the answer, if the command waits for one.
-    fn run(&mut self, command: &Command) -> Result<Option<String>> {
+    async fn run(&mut self, command: &Command, pause: &impl AsyncFn()) -> Result<Option<String>> {
         let draws = matches!(command, Command::Clear | Command::Scissor(_) | Command::Rect(_));
         ensure!(self.has_target || !draws, "there is no target yet");
         match command {
@@ -85,7 +95,7 @@ impl Scene<'_> {
             Command::End(name) => self.issue(name, D3DISSUE_END)?,
             Command::Flush => self.context.flush()?,
             Command::Present => self.context.present()?,
-            Command::Wait { name, expected } => return self.wait(name, *expected),
+            Command::Wait { name, expected } => return self.wait(name, *expected, pause).await,
         }
         Ok(None)
     }
@@ -143,13 +153,18 @@ impl Scene<'_> {
             .map_err(|code| explained(code, query.last_error()))
     }
 
-    fn wait(&mut self, name: &str, expected: u64) -> Result<Option<String>> {
+    async fn wait(
+        &mut self,
+        name: &str,
+        expected: u64,
+        pause: &impl AsyncFn(),
+    ) -> Result<Option<String>> {
         let query = self.queries.get(name).with_context(|| unknown(name))?;
         let start = Instant::now();
         let mut data = [0; 8];
         let actual = loop {
             match query.get_data(&mut self.context, &mut data, D3DGETDATA_FLUSH) {
-                S_FALSE if start.elapsed() < PATIENCE => {}
+                S_FALSE if start.elapsed() < PATIENCE => pause().await,
                 S_FALSE => bail!("the GPU gave no answer in {PATIENCE:?}"),
                 S_OK if u64::from_le_bytes(data) == expected => return Ok(None),
                 S_OK if data == [0xDD; 8] => break "nothing, because it was never ended".into(),
