@@ -35,6 +35,15 @@ pub enum Error {
     /// The answer did not arrive in time. It may still arrive.
     #[error("no answer after {0:?}; was the recording finished and its encoder submitted?")]
     Timeout(Duration),
+    /// The call would have to wait for the GPU, which would hang a browser's tab.
+    #[error("{what} would block, which a browser does not allow; {instead}")]
+    #[non_exhaustive]
+    WouldBlock {
+        /// What was asked for.
+        what: &'static str,
+        /// What to do in a browser.
+        instead: &'static str,
+    },
     /// A query was used by recordings that overlapped in time.
     #[error(
         "the query is shared by recordings whose order on the GPU is unknown; finish one \

@@ -43,6 +43,7 @@ mod ledger;
 mod options;
 mod pipeline;
 mod plan;
+mod platform;
 mod player;
 #[cfg(feature = "profile")]
 pub mod profile;
@@ -82,5 +83,6 @@ pub mod prelude {
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/browser.md")]
 #[doc = include_str!("../docs/testing.md")]
 struct ManualExamples;

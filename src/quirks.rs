@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use wgpu::Backend::{Gl, Metal, Vulkan};
+use wgpu::Backend::{BrowserWebGpu, Gl, Metal, Vulkan};
 
 macro_rules! quirks {
     ($($(#[$reason:meta])* $name:ident if $driver:pat,)*) => {
@@ -46,10 +46,18 @@ quirks! {
     /// The driver finishes all earlier draws before one that binds a buffer which they write, as
     /// seen on Mesa 22. Counters are dealt out among several buffers.
     SharedStorageStalls if (Vulkan, Driver::Llvmpipe),
+    /// wgpu's occlusion queries give no answers, so shaders answer yes-or-no queries too. On WebGL2
+    /// wgpu reads them too early (wgpu 9665). On WebGPU the engine tries one when it is created,
+    /// as wgpu 30 and 31 do not hand the set to the browser.
+    NoOcclusionQueries if (Gl, Driver::Browser),
+    /// Errors and failed maps come only after the call has returned, as WebGPU specifies. See
+    /// [`Engine::validated`](crate::Engine::validated).
+    LateErrors if (BrowserWebGpu, _),
 }
 
 #[derive(Clone, Copy)]
 enum Driver {
+    Browser,
     Llvmpipe,
     Other,
 }
@@ -69,8 +77,11 @@ impl Quirks {
 
     /// Those of the adapter, with `on` added and `off` taken away.
     pub(crate) fn choose(adapter: &wgpu::AdapterInfo, on: Self, off: Self) -> Self {
-        let driver =
-            if adapter.name.starts_with("llvmpipe") { Driver::Llvmpipe } else { Driver::Other };
+        let driver = match &adapter.name {
+            _ if cfg!(target_family = "wasm") => Driver::Browser,
+            name if name.starts_with("llvmpipe") => Driver::Llvmpipe,
+            _ => Driver::Other,
+        };
         let found = TABLE.iter().filter(|(_, applies)| applies(adapter.backend, driver));
         Self(found.fold(on, |quirks, &(quirk, _)| quirks.with(quirk, true)).0 & !off.0)
     }

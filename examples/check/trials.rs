@@ -53,6 +53,8 @@ pub struct Stage {
     pub engine: Engine,
     pub context: Context,
     pub painter: Painter,
+    #[allow(dead_code, reason = "the browser's tests read it")]
+    pub canvas: Canvas,
 }
 
 impl Stage {
@@ -62,7 +64,7 @@ impl Stage {
         context.set_target(&canvas.target)?;
         context.clear(Some(wgpu::Color::BLACK), Some(1.0), Some(0))?;
         painter.draw(&mut context, Rect::new(0, 0, SIDE / 2, SIDE, 0.25).writing())?;
-        Ok(Self { engine: engine.clone(), context, painter })
+        Ok(Self { engine: engine.clone(), context, painter, canvas })
     }
 
     /// Draws a row of pixels behind the wall, of which `showing` stick out.
@@ -135,7 +137,7 @@ async fn heaps(mut stage: Stage) -> Result<String> {
             stage.context.end_query(&heap, ty, index)?;
         }
         stage.context.resolve_query_data(&heap, ty, 0, 3, &values, 0)?;
-        let bytes = stage.context.read_buffer(&values, 0, values.size())?;
+        let bytes = stage.context.read_buffer_async(&values, 0, values.size()).await?;
         expect(&format!("{ty:?}"), bytemuck::pod_read_unaligned::<[u64; 3]>(&bytes), expected)?;
     }
     Ok("right".into())

@@ -1,7 +1,8 @@
 //! What only a context keeps: accounts that run from one present to the next, and a CPU clock.
 
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+
+use web_time::Instant;
 
 use super::queries::VertexStats;
 use super::resources::Manifest;

@@ -1,12 +1,14 @@
 //! When a context submits, and when it waits.
 
 use std::task::Poll;
-use std::time::{Duration, Instant};
+
+use web_time::{Duration, Instant};
 
 use super::Context;
 use super::frame::Frame;
 use crate::error::{Result, check_buffer};
 use crate::ledger::HostCount;
+use crate::platform::{self, CAN_BLOCK};
 use crate::query::{Handle, Kind, Query};
 
 impl Context {
@@ -25,11 +27,12 @@ impl Context {
 
     /// Ends the frame: flushes, restarts the per-frame statistics, and waits while too many frames
     /// are unfinished. To show a window's picture, call [`wgpu::Queue::present`] afterwards.
+    /// In a browser it never waits, as `requestAnimationFrame` sets the pace.
     #[doc(alias = "Present")]
     pub fn present(&mut self) -> Result<()> {
         let flushed = self.flush();
         self.stream.with_extension(Frame::next);
-        self.frames.extend(self.last_submission.clone());
+        self.frames.extend(self.last_submission.clone().filter(|_| CAN_BLOCK));
         while self.frames.len() > self.max_frames_in_flight {
             let oldest = self.frames.pop_front();
             self.wait_for(oldest, HostCount::NanosAtFrameLimit)?;
@@ -65,17 +68,30 @@ impl Context {
         offset: u64,
         size: u64,
     ) -> Result<Vec<u8>> {
+        platform::check_blocking("reading a buffer", "await `Context::read_buffer_async`")?;
+        pollster::block_on(self.read_buffer_async(buffer, offset, size))
+    }
+
+    /// Like [`read_buffer`](Context::read_buffer), for any executor. It is the only way in a
+    /// browser.
+    pub async fn read_buffer_async(
+        &mut self,
+        buffer: &wgpu::Buffer,
+        offset: u64,
+        size: u64,
+    ) -> Result<Vec<u8>> {
         check_buffer(buffer, wgpu::BufferUsages::COPY_SRC, offset, size)?;
         self.flush()?;
         if size == 0 {
             return Ok(Vec::new());
         }
-        self.timed(HostCount::NanosWaiting, |context| {
-            let gpu = &context.stream.core.gpu;
-            gpu.read_back(size, |encoder, readback| {
-                encoder.copy_buffer_to_buffer(buffer, offset, readback, 0, size)
-            })
-        })
+        let (gpu, start) = (&self.stream.core.gpu, Instant::now());
+        let copy = |encoder: &mut wgpu::CommandEncoder, readback: &wgpu::Buffer| {
+            encoder.copy_buffer_to_buffer(buffer, offset, readback, 0, size)
+        };
+        let bytes = gpu.read_back_async(size, copy).await;
+        self.note_time(HostCount::NanosWaiting, start);
+        bytes
     }
 
     #[inline]
@@ -127,6 +143,8 @@ impl Context {
         let core = &self.stream.core;
         core.drain();
         if core.ledger().recordings_in_flight() > core.options.max_recordings_in_flight {
+            let instead = "the commands are submitted, so `.await` an `Event`";
+            platform::check_blocking("waiting for room among the recordings in flight", instead)?;
             self.wait_for(self.last_submission.clone(), HostCount::NanosSubmitting)?;
         }
         submitted
@@ -150,7 +168,11 @@ impl Context {
     pub(crate) fn timed<T>(&mut self, cause: HostCount, work: impl FnOnce(&mut Self) -> T) -> T {
         let start = Instant::now();
         let result = work(self);
-        self.stream.planner.slicer.host.add(cause, start.elapsed().as_nanos() as u64);
+        self.note_time(cause, start);
         result
+    }
+
+    fn note_time(&mut self, cause: HostCount, start: Instant) {
+        self.stream.planner.slicer.host.add(cause, start.elapsed().as_nanos() as u64);
     }
 }

@@ -61,11 +61,13 @@ pub struct Capabilities {
     pub defers_timestamps: bool,
     /// Whether there are pipeline statistics.
     pub pipeline_statistics: bool,
+    has_occlusion_queries: bool,
 }
 
 impl Capabilities {
-    pub(super) fn detect(gpu: &Gpu, options: &Options) -> Result<Self> {
-        let query_set_counts = gpu.query_set_counts()?;
+    pub(super) async fn detect(gpu: &Gpu, options: &Options) -> Result<Self> {
+        let has_occlusion_queries = !gpu.quirks.has(Quirk::NoOcclusionQueries);
+        let query_set_counts = has_occlusion_queries && gpu.query_set_counts().await?;
         let hardware = query_set_counts.then_some(Counting::Hardware);
         let shader = gpu.has_compute().then_some(Counting::Shader);
         Ok(Self {
@@ -84,6 +86,7 @@ impl Capabilities {
             },
             defers_timestamps: gpu.quirks.has(Quirk::LateTimestamps),
             pipeline_statistics: gpu.has(Features::PIPELINE_STATISTICS_QUERY),
+            has_occlusion_queries,
         })
     }
 
@@ -92,6 +95,11 @@ impl Capabilities {
         match self.counting {
             Some(Counting::Shader) => Ok(Channel::Counter),
             Some(_) => Ok(Channel::Occlusion),
+            None if !self.has_occlusion_queries => Err(Error::unsupported(
+                what,
+                "wgpu's occlusion queries give no answers here, so it takes compute shaders, which \
+                 WebGL2 lacks, and `Counting::Auto` or `Counting::Shader`",
+            )),
             None => Err(Error::unsupported(
                 what,
                 "samples cannot be counted in the way chosen (hardware counting needs an exact \
@@ -99,6 +107,11 @@ impl Capabilities {
                  binary query",
             )),
         }
+    }
+
+    /// The channel that tells whether any sample passed.
+    pub(crate) fn visibility(&self, what: &'static str) -> Result<Channel> {
+        if self.has_occlusion_queries { Ok(Channel::Occlusion) } else { self.samples(what) }
     }
 
     pub(crate) fn ticks(&self, what: &'static str) -> Result<Channel> {

@@ -85,6 +85,9 @@ impl Core {
         if result.is_ok() && subject == Subject::ReadbackWithoutTicks {
             result = Err(self.fetch_ticks(recording, &readback, &slices).err()?);
         }
+        if outcome == Outcome::Failed {
+            self.gpu.map_failed();
+        }
         if result.is_err() {
             self.gpu.probe_loss();
             self.gpu.discard_buffer(&readback.buffer);

@@ -23,6 +23,7 @@ use crate::gpu::Gpu;
 use crate::ledger::{Inbox, Ledger};
 use crate::options::Options;
 use crate::plan::Plan;
+use crate::platform;
 use crate::quirks::Quirk;
 use crate::util::lock;
 
@@ -89,9 +90,20 @@ impl Engine {
         queue: &wgpu::Queue,
         options: Options,
     ) -> Result<Self> {
-        let gpu = Gpu::new(device, queue, &options)?;
+        platform::check_blocking("creating an engine", "await `Engine::new_async`")?;
+        pollster::block_on(Self::new_async(device, queue, options))
+    }
+
+    /// Like [`Engine::with_options`], for any executor. It is the only way in a browser.
+    pub async fn new_async(
+        device: &wgpu::Device,
+        queue: &wgpu::Queue,
+        options: Options,
+    ) -> Result<Self> {
+        let mut gpu = Gpu::new(device, queue, &options)?;
+        gpu.try_occlusion_query().await?;
         let core = Core {
-            capabilities: Capabilities::detect(&gpu, &options)?,
+            capabilities: Capabilities::detect(&gpu, &options).await?,
             ledger: Mutex::new(Ledger::new(&options, queue.get_timestamp_period())),
             gpu,
             options,
@@ -124,6 +136,16 @@ impl Engine {
     /// The faults and limits of this driver that the engine works round.
     pub fn quirks(&self) -> impl Iterator<Item = Quirk> + use<> {
         self.core.gpu.quirks.iter()
+    }
+
+    /// Waits until wgpu has checked every call that the engine has made so far.
+    ///
+    /// # Errors
+    ///
+    /// WebGPU checks a call only after it has returned. The first such error is given once: here,
+    /// or by a flush or finish that comes first. Natively each call gives its own, and this none.
+    pub async fn validated(&self) -> Result<()> {
+        self.core.gpu.validated().await
     }
 
     /// Tells the engine that the device is lost. Every query and waiter gets

@@ -4,13 +4,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::task::Poll;
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
 
 use futures_intrusive::channel::{StateBroadcastChannel, StateId};
+use web_time::{Duration, Instant};
 
 use super::Core;
 use crate::error::{Error, Result};
 use crate::gpu::SHORT_WAIT;
+use crate::platform::{self, CAN_BLOCK};
 use crate::util::lock;
 
 /// The tasks that await answers, and the thread that polls the device for them.
@@ -80,7 +81,10 @@ impl Core {
                 Poll::Pending if start.elapsed() >= timeout => {
                     return self.check_device().and(Err(Error::Timeout(timeout)));
                 }
-                Poll::Pending => self.rest(&mut nap),
+                Poll::Pending => {
+                    platform::check_blocking("waiting for an answer", "flush, then `.await` it")?;
+                    self.rest(&mut nap);
+                }
             }
         }
     }
@@ -107,6 +111,12 @@ impl Core {
         loop {
             if let Poll::Ready(answer) = attempt()? {
                 return Ok(answer);
+            }
+            if !CAN_BLOCK {
+                // There is no thread to poll with, so the task looks again at each turn of the event loop.
+                platform::yield_now().await;
+                self.gpu.probe_loss();
+                continue;
             }
             if enlisted.is_none() {
                 enlisted = Some(self.enlist()?);

@@ -56,8 +56,9 @@ impl Gpu {
                     pass.end_pipeline_statistics_query();
                 }
                 Ok(())
-            })?;
-            let first_miss = (1..).zip(runs).find(|&(size, runs)| runs > u64::from(size));
+            });
+            let first_miss =
+                (1..).zip(pollster::block_on(runs)?).find(|&(size, runs)| runs > u64::from(size));
             Ok(first_miss.map(|(size, _): (u32, _)| size - 1))
         })
         .map(drop)
@@ -103,7 +104,8 @@ impl Gpu {
                 work(encoder);
                 self.write_timestamp(encoder, set, slot)
             })
-        })?;
+        });
+        let ticks = pollster::block_on(ticks)?;
         let durations = ticks.windows(2).filter(|pair| 0 < pair[0] && pair[0] < pair[1]);
         let shortest = durations.map(|pair| pair[1] - pair[0]).min();
         let period = f64::from(self.queue.get_timestamp_period());

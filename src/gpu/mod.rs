@@ -2,11 +2,14 @@
 
 mod buffers;
 mod counters;
+mod errors;
 mod kernels;
 mod layers;
+mod loss;
 mod measure;
 mod pages;
 mod probe;
+mod reading;
 mod scratch;
 pub(crate) mod slots;
 
@@ -19,15 +22,14 @@ pub(crate) use pages::{Page, SliceMap};
 pub(crate) use scratch::Scratch;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::ledger::{Channel, PerChannel};
 use crate::options::Options;
 use crate::quirks::{Quirk, Quirks};
-use crate::util::lock;
 use slots::{PAGE_SLOTS, SlotPool};
 
 /// The longest that we block in one poll. GL holds its only context lock for as long.
@@ -64,9 +66,8 @@ pub(crate) struct Gpu {
     pub(crate) limits: wgpu::Limits,
     pub(crate) quirks: Quirks,
     pub(crate) activity: Activity,
-    lost: AtomicBool,
-    /// Never used by the GPU, so that a failure to map it means a lost device.
-    sentinel: Mutex<wgpu::Buffer>,
+    pub(crate) errors: errors::Errors,
+    loss: loss::Loss,
     pages: PerChannel<SlotPool<Page>>,
     buffers: buffers::BufferPool,
     kernels: kernels::Kernels,
@@ -87,7 +88,8 @@ impl Gpu {
             return Err(Error::InvalidCall("the queue belongs to another device"));
         }
         let quirks = Quirks::choose(&device.adapter_info(), options.quirks_on, options.quirks_off);
-        let sentinel = scoped(device, || {
+        let errors = errors::Errors::default();
+        let sentinel = errors.catch(device, || {
             device.create_buffer(&buffer_descriptor("sentinel", 8, wgpu::BufferUsages::MAP_READ))
         })?;
         let gpu = Self {
@@ -97,8 +99,8 @@ impl Gpu {
             limits: device.limits(),
             quirks,
             activity: Activity::default(),
-            lost: AtomicBool::new(false),
-            sentinel: Mutex::new(sentinel),
+            errors,
+            loss: loss::Loss::new(sentinel, quirks.has(Quirk::LateErrors)),
             pages: PerChannel::from_fn(|channel| match channel {
                 Channel::Ticks if quirks.has(Quirk::FewTimestampSets) => {
                     SlotPool::new(FEW_TIMESTAMP_SETS, PAGE_SLOTS)
@@ -119,8 +121,9 @@ impl Gpu {
 
     /// Runs `make` so that its errors come back as values and never reach the application's
     /// handler. An object made on a lost device is invalid without any error, hence the probe.
+    /// Under [`Quirk::LateErrors`] this succeeds, and an error is kept for [`Gpu::validated`].
     pub(crate) fn checked<T>(&self, make: impl FnOnce(&wgpu::Device) -> T) -> Result<T> {
-        let made = scoped(&self.device, || make(&self.device));
+        let made = self.errors.catch(&self.device, || make(&self.device));
         if self.probe_loss() { Err(Error::DeviceLost) } else { made }
     }
 
@@ -135,33 +138,18 @@ impl Gpu {
 
     #[inline]
     pub(crate) fn is_lost(&self) -> bool {
-        self.lost.load(Ordering::Acquire)
+        self.loss.is_lost()
     }
 
     pub(crate) fn mark_lost(&self) {
-        self.lost.store(true, Ordering::Release);
+        self.loss.mark();
     }
 
-    /// Asks whether the device is lost. The lost callback is the application's, so this uses the
-    /// one other sign that wgpu gives: a map request fails before it returns.
+    /// Asks whether the device is lost.
     pub(crate) fn probe_loss(&self) -> bool {
-        if self.is_lost() {
-            return true;
+        if !self.is_lost() {
+            self.loss.probe(&self.device);
         }
-        let failed = Arc::new(AtomicBool::new(false));
-        let report = Arc::clone(&failed);
-        let sentinel = lock(&self.sentinel);
-        // A sentinel that was made on a lost device is invalid, which is a validation error.
-        let scope = self.device.push_error_scope(wgpu::ErrorFilter::Validation);
-        sentinel.map_async(wgpu::MapMode::Read, .., move |result| {
-            report.store(result.is_err(), Ordering::Release);
-        });
-        // Unmapping cancels the request, which reports an error too, so look first.
-        if failed.load(Ordering::Acquire) {
-            self.mark_lost();
-        }
-        sentinel.unmap();
-        drop(scope);
         self.is_lost()
     }
 
@@ -254,20 +242,6 @@ pub(crate) fn texture_descriptor(
         usage,
         view_formats: &[],
         texture_binding_view_dimension: None,
-    }
-}
-
-fn scoped<T>(device: &wgpu::Device, make: impl FnOnce() -> T) -> Result<T> {
-    // Locals are dropped last to first, which is the order that wgpu demands if `make` panics.
-    let internal = device.push_error_scope(wgpu::ErrorFilter::Internal);
-    let validation = device.push_error_scope(wgpu::ErrorFilter::Validation);
-    let memory = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
-    let made = make();
-    let errors = [memory, validation, internal].map(|scope| pollster::block_on(scope.pop()));
-    match errors.into_iter().flatten().next() {
-        None => Ok(made),
-        Some(wgpu::Error::OutOfMemory { .. }) => Err(Error::OutOfMemory),
-        Some(error) => Err(Error::Validation(error.to_string())),
     }
 }
 

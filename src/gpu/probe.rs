@@ -1,15 +1,11 @@
 //! Small workloads that the engine runs by itself, and the check that the QuerySet counts.
 
-use std::sync::mpsc;
-use std::time::{Duration, Instant};
-
 use wgpu::BufferUsages as Usage;
 
 use super::{Gpu, texture_descriptor};
 use crate::error::{Error, Result};
+use crate::quirks::Quirk;
 
-/// How long a probe may wait behind the application's own work.
-const PATIENCE: Duration = Duration::from_secs(60);
 const COLOR: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8Unorm;
 const DEPTH: wgpu::TextureFormat = wgpu::TextureFormat::Depth32Float;
 
@@ -94,23 +90,50 @@ impl Rig {
 }
 
 impl Gpu {
+    /// Sets [`Quirk::NoOcclusionQueries`] if the browser refuses a pass that has one.
+    pub(crate) async fn try_occlusion_query(&mut self) -> Result<()> {
+        if !self.quirks.has(Quirk::LateErrors) {
+            return Ok(());
+        }
+        let set = self.create_set(wgpu::QueryType::Occlusion, 1)?;
+        let rig = self.checked(|_| Rig::new(self, [1, 1], 1, ["cover", "white"]))??;
+        self.validated().await?;
+        self.checked(|_| {
+            let mut encoder = self.create_encoder("wgpu-query probe");
+            let mut pass = rig.pass(&mut encoder, Some(&set));
+            pass.begin_occlusion_query(0);
+            pass.end_occlusion_query();
+            drop(pass);
+            encoder.finish()
+        })?;
+        match self.validated().await {
+            Err(Error::Validation(_)) => {
+                self.quirks = self.quirks.with(Quirk::NoOcclusionQueries, true);
+                Ok(())
+            }
+            other => other,
+        }
+    }
+
     /// Whether occlusion queries give exact sample counts. wgpu promises only zero or not, so the
     /// check has what an approximate counter gets wrong: ragged edges, discard, depth and MSAA.
-    pub(crate) fn query_set_counts(&self) -> Result<bool> {
+    pub(crate) async fn query_set_counts(&self) -> Result<bool> {
         const SIZE: [u32; 2] = [38, 23];
         // `checkered` keeps half of each row. The far draw then shows in no pixel that it keeps.
         const KEPT: u64 = (SIZE[0] * SIZE[1] / 2) as u64;
         for samples in [1, 4] {
-            let counts = self.run_queries(wgpu::QueryType::Occlusion, 2, |encoder, set| {
-                let rig = Rig::new(self, SIZE, samples, ["cover", "checkered"])?;
-                let mut pass = rig.pass(encoder, Some(set));
-                for layer in 0..2 {
-                    pass.begin_occlusion_query(layer);
-                    pass.draw(layer * 3..layer * 3 + 3, 0..1);
-                    pass.end_occlusion_query();
-                }
-                Ok(())
-            })?;
+            let counts = self
+                .run_queries(wgpu::QueryType::Occlusion, 2, |encoder, set| {
+                    let rig = Rig::new(self, SIZE, samples, ["cover", "checkered"])?;
+                    let mut pass = rig.pass(encoder, Some(set));
+                    for layer in 0..2 {
+                        pass.begin_occlusion_query(layer);
+                        pass.draw(layer * 3..layer * 3 + 3, 0..1);
+                        pass.end_occlusion_query();
+                    }
+                    Ok(())
+                })
+                .await?;
             if counts != [KEPT * u64::from(samples), 0] {
                 return Ok(false);
             }
@@ -119,7 +142,7 @@ impl Gpu {
     }
 
     /// Submits `record`, which writes `count` one-word queries, and waits for their values.
-    pub(super) fn run_queries(
+    pub(super) async fn run_queries(
         &self,
         ty: wgpu::QueryType,
         count: u32,
@@ -135,46 +158,13 @@ impl Gpu {
             self.submit(encoder.finish())
         })??;
         // Metal's timestamps can be resolved only once they are done.
-        self.block_until(|| self.wait_briefly(None))?;
-        let bytes = self.read_back(size, |encoder, readback| {
-            encoder.resolve_query_set(&set, 0..count, &resolved, 0);
-            encoder.copy_buffer_to_buffer(&resolved, 0, readback, 0, size);
-        })?;
+        self.finished().await?;
+        let bytes = self
+            .read_back_async(size, |encoder, readback| {
+                encoder.resolve_query_set(&set, 0..count, &resolved, 0);
+                encoder.copy_buffer_to_buffer(&resolved, 0, readback, 0, size);
+            })
+            .await?;
         Ok(bytes.chunks_exact(8).map(bytemuck::pod_read_unaligned).collect())
-    }
-
-    /// Submits `fill`, which copies `size` bytes into a buffer, and waits for them.
-    pub(crate) fn read_back(
-        &self,
-        size: u64,
-        fill: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
-    ) -> Result<Vec<u8>> {
-        let readback =
-            self.create_buffer("wgpu-query read", size, Usage::MAP_READ | Usage::COPY_DST)?;
-        let (sender, mapped) = mpsc::channel();
-        self.checked(|_| {
-            let mut encoder = self.create_encoder("wgpu-query read");
-            fill(&mut encoder, &readback);
-            encoder.map_buffer_on_submit(&readback, wgpu::MapMode::Read, .., move |_| {
-                sender.send(()).ok();
-            });
-            self.submit(encoder.finish())
-        })??;
-        self.block_until(|| {
-            self.wait_briefly(None)?;
-            Ok(mapped.try_recv() != Err(mpsc::TryRecvError::Empty))
-        })?;
-        let bytes = readback.get_mapped_range(..).map(|view| view.to_vec());
-        bytes.map_err(|_| if self.probe_loss() { Error::DeviceLost } else { Error::MapFailed })
-    }
-
-    fn block_until(&self, mut done: impl FnMut() -> Result<bool>) -> Result<()> {
-        let start = Instant::now();
-        while !done()? {
-            if start.elapsed() > PATIENCE {
-                return Err(Error::Timeout(PATIENCE));
-            }
-        }
-        Ok(())
     }
 }

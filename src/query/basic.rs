@@ -29,7 +29,8 @@ impl Recipe for Occlusion {
 }
 
 /// Says whether any sample passed the depth and stencil tests. It works with every pipeline,
-/// bundle and raw pass, and is all that culling needs.
+/// bundle and raw pass, and is all that culling needs. In a browser, shaders answer it, so it needs
+/// what [`Occlusion`] needs.
 #[doc(alias = "D3D12_QUERY_TYPE_BINARY_OCCLUSION")]
 #[derive(Clone, Copy, Debug)]
 pub enum BinaryOcclusion {}
@@ -37,8 +38,8 @@ pub enum BinaryOcclusion {}
 kind!(BinaryOcclusion -> bool, Bracket, Visibility);
 
 impl Recipe for BinaryOcclusion {
-    fn shape(_: &Core) -> Result<Shape> {
-        Ok(Shape::of(Channel::Occlusion))
+    fn shape(core: &Core) -> Result<Shape> {
+        core.capabilities.visibility("a yes-or-no occlusion query").map(Shape::of)
     }
 
     #[inline]

@@ -5,6 +5,7 @@ use crate::engine::Core;
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::ledger::{Channel, Channels, Entry, HostCount, Shape};
+use crate::platform::CAN_BLOCK;
 
 pub(crate) fn percent(part: u64, whole: u64) -> Option<f32> {
     (whole > 0).then(|| (100.0 * part as f64 / whole as f64).min(100.0) as f32)
@@ -70,6 +71,9 @@ kind!(BandwidthTimings -> Self, Bracket);
 impl Recipe for BandwidthTimings {
     fn shape(core: &Core) -> Result<Shape> {
         const WHAT: &str = "BANDWIDTHTIMINGS";
+        if !CAN_BLOCK {
+            return Err(Error::unsupported(WHAT, "a browser cannot wait for the peak rates"));
+        }
         let ticks = Shape::detailed(core.capabilities.ticks(WHAT)?);
         let samples = core.capabilities.samples(WHAT).map_or(Channels::NONE, Channel::only);
         Ok(Shape { channels: ticks.channels | samples, timed: true, tolerant: true, ..ticks })

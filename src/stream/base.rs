@@ -96,7 +96,7 @@ impl Stream {
     }
 
     pub(crate) fn take_refusal(&mut self) -> Result<()> {
-        self.refusal.take().map_or(Ok(()), Err)
+        self.refusal.take().map_or_else(|| self.core.gpu.errors.take_late(), Err)
     }
 
     /// Whether so much has piled up that a context should submit it.

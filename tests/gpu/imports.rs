@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 /// From the bottom up. Any other module is a feature, which sits on top of them all.
-const CORE: &str = "compat util heap_type error quirks options ledger gpu count commands plan \
+const CORE: &str = "compat util heap_type error platform quirks options ledger gpu count commands plan \
                     player engine query pipeline stream heap latest record context";
 
 fn source() -> PathBuf {

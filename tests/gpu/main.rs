@@ -19,6 +19,7 @@ mod latest;
 mod measured;
 mod pacing;
 mod pitfalls;
+mod portable;
 mod predication;
 mod profiler;
 mod queries;
