@@ -5,6 +5,7 @@ mod city;
 #[path = "../common/mod.rs"]
 mod common;
 mod compare;
+mod document;
 mod map;
 mod model;
 mod modes;
@@ -53,8 +54,14 @@ fn main() -> ExitCode {
 
 fn run(arguments: &Arguments) -> Result<ExitCode> {
     let scene = match &arguments.scene {
-        Some(path) => model::load(path, arguments.tile.unwrap_or(1))
-            .with_context(|| format!("cannot load {}", path.display()))?,
+        Some(path) => {
+            // The loader turns its parser's panics into errors.
+            let hook = std::panic::take_hook();
+            std::panic::set_hook(Box::new(|_| {}));
+            let scene = model::load(path, arguments.tile.unwrap_or(1));
+            std::panic::set_hook(hook);
+            scene.with_context(|| format!("cannot load {}", path.display()))?
+        }
         None => city::generate(),
     };
     if arguments.window {

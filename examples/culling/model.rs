@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Context as _, Result, bail, ensure};
-use base64::Engine as _;
 use glam::{Affine3A, Mat4, Vec3};
-use gltf::accessor::{DataType, Dimensions};
+use gltf::accessor::{Accessor, DataType, Dimensions, Item, Iter};
 use gltf::mesh::{Mode, Semantic};
 
-use crate::scene::{Grid, Scene, Shape, Vertex};
+use super::document::Document;
+use super::scene::{Grid, Scene, Shape, Vertex};
 
 const MOST_OBJECTS: u64 = 1_000_000;
 
@@ -19,10 +19,7 @@ pub fn load(path: &Path, tiles: u32) -> Result<Scene> {
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
     ensure!(!bytes.trim_ascii().is_empty(), "the file is empty");
     // The parser indexes with some of the file's numbers before it has checked them.
-    let hook = std::panic::take_hook();
-    std::panic::set_hook(Box::new(|_| {}));
     let read = std::panic::catch_unwind(|| read(bytes, path.parent().unwrap_or(Path::new(""))));
-    std::panic::set_hook(hook);
     let mut scene =
         read.ok().context("the file is damaged: a length or an index in it is out of range")??;
     ensure!(!scene.objects.is_empty(), "its scene has no triangles");
@@ -36,24 +33,8 @@ pub fn load(path: &Path, tiles: u32) -> Result<Scene> {
 }
 
 fn read(bytes: &[u8], folder: &Path) -> Result<Scene> {
-    let gltf::Gltf { document, mut blob } = gltf::Gltf::from_slice_without_validation(bytes)
-        .context("it is damaged, or is not glTF")?;
-    // Textures and materials do not change the triangles, but compression would.
-    let mut root = document.into_json();
-    root.extensions_required.retain(|name| {
-        !name.contains("texture") && !name.contains("materials") && !name.contains("lights")
-    });
-    ensure!(
-        root.extensions_required.is_empty(),
-        "it needs the extensions {:?}",
-        root.extensions_required
-    );
-    let document = gltf::Document::from_json(root).context("it is damaged")?;
-    let buffers = document
-        .buffers()
-        .map(|buffer| read_buffer(&buffer, &mut blob, folder))
-        .collect::<Result<Vec<_>>>()?;
-
+    let file = Document::open(bytes, folder)?;
+    let document = &file.gltf;
     let mut scene = Scene { is_two_sided: true, ..Scene::default() };
     let mut meshes = HashMap::new();
     let roots = document.default_scene().or(document.scenes().next()).context("it has no scene")?;
@@ -74,21 +55,14 @@ fn read(bytes: &[u8], folder: &Path) -> Result<Scene> {
             let added = match meshes.get(&(mesh.index(), primitive.index())) {
                 Some(&added) => added,
                 None => {
-                    let shape = read_shape(&primitive, &buffers)
-                        .with_context(|| format!("mesh {} is damaged", mesh.index()))?;
+                    let shape = read_shape(&primitive, &file)
+                        .with_context(|| format!("mesh {} cannot be read", mesh.index()))?;
                     (!shape.indices.is_empty()).then(|| scene.add_mesh(shape))
                 }
             };
             meshes.insert((mesh.index(), primitive.index()), added);
-            let [red, green, blue, _] =
-                primitive.material().pbr_metallic_roughness().base_color_factor();
-            added.into_iter().for_each(|mesh| {
-                scene.add_object(
-                    mesh,
-                    transform,
-                    Vec3::new(red, green, blue).powf(1.0 / 2.2) * 0.85,
-                )
-            });
+            let tint = Vec3::from(file.base_color(&primitive, &mesh)).powf(1.0 / 2.2) * 0.85;
+            added.into_iter().for_each(|mesh| scene.add_object(mesh, transform, tint));
         }
     }
     let skipped = meshes.values().filter(|added| added.is_none()).count();
@@ -98,66 +72,59 @@ fn read(bytes: &[u8], folder: &Path) -> Result<Scene> {
     Ok(scene)
 }
 
-fn read_buffer(
-    buffer: &gltf::Buffer<'_>,
-    blob: &mut Option<Vec<u8>>,
-    folder: &Path,
-) -> Result<Vec<u8>> {
-    let bytes = match buffer.source() {
-        gltf::buffer::Source::Bin => blob.take().context("its binary chunk is missing")?,
-        gltf::buffer::Source::Uri(uri) if uri.starts_with("data:") => {
-            let (_, encoded) =
-                uri.split_once(";base64,").context("a buffer's data URI is not base64")?;
-            base64::engine::general_purpose::STANDARD
-                .decode(encoded)
-                .context("a buffer's data URI is damaged")?
-        }
-        gltf::buffer::Source::Uri(uri) if uri.contains("://") => {
-            bail!("its buffer {uri} is not a local file")
-        }
-        gltf::buffer::Source::Uri(uri) => {
-            let path = folder.join(&*percent_encoding::percent_decode_str(uri).decode_utf8_lossy());
-            ensure!(path.is_file(), "its buffer {} is missing", path.display());
-            std::fs::read(&path)
-                .with_context(|| format!("cannot read its buffer {}", path.display()))?
-        }
-    };
-    ensure!(
-        bytes.len() >= buffer.length(),
-        "buffer {} has {} bytes, and should have {}",
-        buffer.index(),
-        bytes.len(),
-        buffer.length()
-    );
-    Ok(bytes)
+fn read_items<'a, T: Item>(accessor: &Accessor<'a>, file: &'a Document) -> Result<Iter<'a, T>> {
+    ensure!(accessor.count() <= 1 << 26, "accessor {} is too long", accessor.index());
+    let sparse = accessor.sparse().map(|sparse| [sparse.indices().view(), sparse.values().view()]);
+    for view in accessor.view().into_iter().chain(sparse.into_iter().flatten()) {
+        file.buffer(&view.buffer())?;
+    }
+    Iter::new(accessor.clone(), |buffer| file.buffer(&buffer).ok())
+        .with_context(|| format!("accessor {} lies outside its buffer", accessor.index()))
 }
 
-fn read_shape(primitive: &gltf::Primitive<'_>, buffers: &[Vec<u8>]) -> Result<Shape> {
-    for accessor in [Semantic::Positions, Semantic::Normals]
-        .iter()
-        .filter_map(|semantic| primitive.get(semantic))
-    {
-        let is_plain =
-            (accessor.data_type(), accessor.dimensions()) == (DataType::F32, Dimensions::Vec3);
-        ensure!(
-            is_plain && accessor.count() <= 1 << 26,
-            "accessor {} is not a list of float triples",
-            accessor.index()
-        );
+/// Floats, or the integers of `KHR_mesh_quantization`.
+fn read_vectors(accessor: &Accessor<'_>, file: &Document) -> Result<Vec<Vec3>> {
+    fn read<T: Item + Copy + Into<f32>>(
+        accessor: &Accessor<'_>,
+        file: &Document,
+        one: T,
+    ) -> Result<Vec<Vec3>> {
+        let scale = |vector: Vec3| {
+            if accessor.normalized() { (vector / one.into()).max(Vec3::NEG_ONE) } else { vector }
+        };
+        Ok(read_items::<[T; 3]>(accessor, file)?
+            .map(|parts| scale(parts.map(T::into).into()))
+            .collect())
     }
-    let reader = primitive.reader(|buffer| buffers.get(buffer.index()).map(Vec::as_slice));
-    let positions: Vec<_> = reader
-        .read_positions()
-        .context("its positions lie outside their buffer")?
-        .map(Vec3::from)
-        .collect();
+    match (accessor.dimensions(), accessor.data_type()) {
+        (Dimensions::Vec3, DataType::F32) if !accessor.normalized() => read(accessor, file, 1f32),
+        (Dimensions::Vec3, DataType::I8) => read(accessor, file, i8::MAX),
+        (Dimensions::Vec3, DataType::U8) => read(accessor, file, u8::MAX),
+        (Dimensions::Vec3, DataType::I16) => read(accessor, file, i16::MAX),
+        (Dimensions::Vec3, DataType::U16) => read(accessor, file, u16::MAX),
+        _ => bail!("accessor {} is not a list of vectors", accessor.index()),
+    }
+}
+
+fn read_indices(accessor: &Accessor<'_>, file: &Document) -> Result<Vec<u32>> {
+    Ok(match (accessor.dimensions(), accessor.data_type()) {
+        (Dimensions::Scalar, DataType::U8) => {
+            read_items::<u8>(accessor, file)?.map(u32::from).collect()
+        }
+        (Dimensions::Scalar, DataType::U16) => {
+            read_items::<u16>(accessor, file)?.map(u32::from).collect()
+        }
+        (Dimensions::Scalar, DataType::U32) => read_items(accessor, file)?.collect(),
+        _ => bail!("accessor {} is not a list of indices", accessor.index()),
+    })
+}
+
+fn read_shape(primitive: &gltf::Primitive<'_>, file: &Document) -> Result<Shape> {
+    let vectors = |semantic| primitive.get(&semantic).map(|accessor| read_vectors(&accessor, file));
+    let positions = vectors(Semantic::Positions).transpose()?.unwrap_or_default();
     ensure!(positions.iter().all(|position| position.is_finite()), "a position is not finite");
     let order: Vec<_> = match primitive.indices() {
-        Some(_) => reader
-            .read_indices()
-            .context("its indices lie outside their buffer")?
-            .into_u32()
-            .collect(),
+        Some(accessor) => read_indices(&accessor, file)?,
         None => (0..positions.len() as u32).collect(),
     };
     ensure!(
@@ -174,8 +141,8 @@ fn read_shape(primitive: &gltf::Primitive<'_>, buffers: &[Vec<u8>]) -> Result<Sh
         }
         Mode::Points | Mode::Lines | Mode::LineLoop | Mode::LineStrip => Vec::new(),
     };
-    let given = reader.read_normals().map(|normals| normals.map(Vec3::from).collect::<Vec<_>>());
-    let normals = given
+    let normals = vectors(Semantic::Normals)
+        .and_then(Result::ok)
         .filter(|normals| normals.len() == positions.len())
         .unwrap_or_else(|| smooth_normals(&positions, &triangles));
     let vertices = positions

@@ -17,6 +17,7 @@ mod helpers;
 mod imports;
 mod latest;
 mod measured;
+mod models;
 mod pacing;
 mod pitfalls;
 mod portable;
