@@ -1,12 +1,15 @@
 // Proxy boxes. Only the three faces that meet at the corner nearest the eye are drawn.
 
+// The seven corners of those faces, in clip space.
 struct Proxy {
-    // That corner and the box's three edges from it, in clip space.
-    @location(0) corner: vec4f,
-    @location(1) x: vec4f,
-    @location(2) y: vec4f,
-    @location(3) z: vec4f,
-    @location(4) number: u32,
+    @location(0) a: vec4f,
+    @location(1) b: vec4f,
+    @location(2) c: vec4f,
+    @location(3) d: vec4f,
+    @location(4) e: vec4f,
+    @location(5) f: vec4f,
+    @location(6) g: vec4f,
+    @location(7) number: u32,
 }
 
 struct Vertex {
@@ -14,11 +17,12 @@ struct Vertex {
     @location(0) @interpolate(flat, either) number: u32,
 }
 
-// The bits of the index say which edges lead to the vertex.
 @vertex
 fn vertex(@builtin(vertex_index) index: u32, proxy: Proxy) -> Vertex {
-    let along = vec3f(vec3u(index, index >> 1u, index >> 2u) & vec3u(1u));
-    return Vertex(proxy.corner + along.x * proxy.x + along.y * proxy.y + along.z * proxy.z, proxy.number);
+    let bit = (vec3u(index) & vec3u(1u, 2u, 4u)) != vec3u();
+    let low = select(select(proxy.a, proxy.b, bit.x), select(proxy.c, proxy.d, bit.x), bit.y);
+    let high = select(select(proxy.e, proxy.f, bit.x), proxy.g, bit.y);
+    return Vertex(select(low, high, bit.z), proxy.number);
 }
 
 @fragment

@@ -37,6 +37,9 @@ quirks! {
     /// wgpu's GL back end clears the wrong colour attachment when one before it is absent, so the
     /// counting attachment is cleared in a pass of its own.
     TargetGaps if (Gl, _),
+    /// wgpu's GL back end takes depth through -1 to 1, so it is no finer near 0 than near 1. Box
+    /// tests allow for that.
+    SignedDepth if (Gl, _),
     /// A query that begins as the driver's memory for the pass runs out also gets the samples of
     /// earlier ones, as seen on Mesa 22. The driver is made to draw before that.
     QueriesLeakWhenFull if (_, Driver::Llvmpipe),

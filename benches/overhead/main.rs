@@ -4,6 +4,7 @@
 
 #[path = "../../examples/common/mod.rs"]
 mod common;
+mod culling;
 mod draws;
 mod ours;
 mod polling;
@@ -33,6 +34,8 @@ fn main() -> Result<()> {
         ("poll", polling::figures),
         ("counting", counting),
         ("boxes", boxes),
+        ("gpu_culler", culling::on_the_gpu),
+        ("hierarchy", culling::by_hierarchy),
         ("scale", scale),
         ("bytes", bytes),
     ];

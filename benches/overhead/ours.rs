@@ -168,7 +168,7 @@ impl<'a> Batch<'a> {
             stage,
             batch: BoxBatch::new(&tester)?,
             boxes: corners.map(|corner| Aabb::new(corner, corner + 8.0)).collect(),
-            view: View::new(projection.to_cols_array_2d())?,
+            view: View::new(projection.to_cols_array_2d())?.only_triangles(true),
         })
     }
 }

@@ -31,7 +31,7 @@ impl Camera {
     }
 
     pub fn view(&self, size: [u32; 2]) -> wgpu_query::Result<View> {
-        View::reversed(self.matrix(size).to_cols_array_2d())
+        Ok(View::reversed(self.matrix(size).to_cols_array_2d())?.only_triangles(true))
     }
 }
 

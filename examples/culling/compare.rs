@@ -38,9 +38,8 @@ pub fn run(engine: &Engine, scene: &Scene, route: Route, frames: u32) -> Result<
     context.set_max_frames_in_flight(0);
     let (renderer, targets) = (Renderer::new(engine, scene)?, Targets::new(&context, SIZE)?);
     let depth = DepthReader::new(engine, &targets);
-    warm_up(engine, &mut context, &renderer, &targets, route)?;
-
     let mut cullers = Cullers::new(engine, &renderer)?;
+    cullers.warm_up(&mut context, &targets, &route.camera(scene, 0, 1))?;
     let mut totals = [Totals::default(); Mode::ALL.len()];
     let mut pictures = Vec::new();
     for frame in 0..frames {
@@ -71,23 +70,6 @@ pub fn run(engine: &Engine, scene: &Scene, route: Route, frames: u32) -> Result<
     }
     show_progress(frames, frames);
     Ok(Comparison { frames, totals, picture: Picture::strip(&pictures) })
-}
-
-/// Has the driver compile every shader, with cullers that are then thrown away.
-fn warm_up(
-    engine: &Engine,
-    context: &mut Context,
-    renderer: &Renderer<'_>,
-    targets: &Targets,
-    route: Route,
-) -> Result<()> {
-    let (mut cullers, camera) =
-        (Cullers::new(engine, renderer)?, route.camera(renderer.scene, 0, 1));
-    for mode in [Mode::Hierarchy, Mode::Gpu] {
-        cullers.draw(mode, context, targets, &camera)?;
-        context.present()?;
-    }
-    Ok(())
 }
 
 fn show_progress(done: u32, frames: u32) {

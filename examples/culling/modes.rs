@@ -84,6 +84,21 @@ impl<'a> Cullers<'a> {
         })
     }
 
+    /// Has the driver compile every shader, in a history that is not used again.
+    pub fn warm_up(
+        &mut self,
+        context: &mut Context,
+        targets: &Targets,
+        camera: &Camera,
+    ) -> Result<()> {
+        let (renderer, view) = (self.renderer, &camera.view(targets.size)?.history(1));
+        renderer.begin_frame(context, targets, camera)?;
+        self.hierarchy
+            .draw(context, view, |context, objects| renderer.draw_objects(context, objects))?;
+        self.gpu.draw(context, view, |context, instances| instances.draw(context, OBJECT_SLOT))?;
+        Ok(context.present()?)
+    }
+
     /// Does what a mode is not timed for.
     pub fn prepare(
         &mut self,

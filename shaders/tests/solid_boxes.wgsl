@@ -12,20 +12,15 @@ struct World {
 
 @group(0) @binding(0) var<uniform> world: World;
 
-struct Vertex {
-    @builtin(position) position: vec4f,
-    @location(0) @interpolate(flat, either) object: u32,
-}
-
+// The bits of the index say which corner it is.
 @vertex
-fn vertex(@builtin(vertex_index) corner: u32, @location(0) object: u32) -> Vertex {
+fn vertex(@builtin(vertex_index) corner: u32, @location(0) object: u32) -> @builtin(position) vec4f {
     let is_high = (vec3u(corner, corner >> 1u, corner >> 2u) & vec3u(1u)) == vec3u(1u);
     let position = select(world.boxes[object].min.xyz, world.boxes[object].max.xyz, is_high);
-    return Vertex(world.view_projection * vec4f(position, 1.0), object);
+    return world.view_projection * vec4f(position, 1.0);
 }
 
-// The colour is the depth, so that pictures differ wherever depths do, whichever object wins a tie.
 @fragment
-fn fragment(vertex: Vertex) -> @location(0) vec4f {
-    return unpack4x8unorm(bitcast<u32>(vertex.position.z));
+fn fragment() -> @location(0) vec4f {
+    return vec4f(1.0);
 }

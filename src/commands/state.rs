@@ -113,6 +113,11 @@ impl State {
         }
     }
 
+    pub(crate) fn viewport(&self) -> Option<[f32; 6]> {
+        let Some(Call::Viewport(viewport)) = self.bindings.calls[VIEWPORT] else { return None };
+        Some(viewport)
+    }
+
     /// Leaves the scissor, and perhaps the viewport, to the next wgpu pass.
     pub(crate) fn forget_scissor(&mut self, and_viewport: bool) {
         self.bindings.calls[SCISSOR] = None;

@@ -134,6 +134,7 @@ impl Context {
             match core.gpu.checked(|_| core.submit(encoder)).flatten() {
                 Ok(index) => context.last_submission = index.or(context.last_submission.take()),
                 Err(error) => {
+                    core.gpu.activity.rejections.add(1);
                     context.stream.fail_recording(recording, &error);
                     return Err(error);
                 }

@@ -6,12 +6,15 @@ use std::time::Duration;
 
 use wgpu::BufferUsages as Usage;
 
-use super::view::{Placement, Proxy};
-use super::{Aabb, BoxTester, View};
-use crate::ledger::{Channel, Shape};
+use super::aabb::Aabb;
+use super::lens::{Lens, Proxy};
+use super::tester::{BoxTester, unpaused};
+use super::view::View;
+use crate::ledger::{Channel, HostCount, Shape};
 use crate::query::{Handle, Role};
+use crate::record::HasEncoder;
 use crate::stream::Stream;
-use crate::{Draw, Error, HeapQueryType, HeapType, QueryHeap, Result};
+use crate::{Context, Draw, Error, HeapQueryType, HeapType, QueryHeap, Result};
 
 /// Tests any number of boxes in one instanced draw, with an answer for each.
 ///
@@ -98,15 +101,15 @@ impl BoxBatch {
 
     /// Tests `boxes`, and has the answers read back. Any earlier answers are abandoned.
     pub fn test(&mut self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
-        self.test_on_gpu(pass, view, boxes)?;
         pass.with_stream(|stream| {
+            self.test_all(stream, view, boxes)?;
             stream.end_with_payload(&self.query, &self.answers.buffer, boxes.len() as u32)
         })?
     }
 
     /// Like [`test`](BoxBatch::test), but the answers are only in [`buffer`](BoxBatch::buffer).
     pub fn test_on_gpu(&mut self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
-        pass.with_stream(|stream| self.test_in(stream, view, boxes.iter()))?
+        pass.with_stream(|stream| self.test_all(stream, view, boxes))?
     }
 
     /// Holds a `u64` of 0 or 1 for each box of the latest test, ready for
@@ -134,25 +137,48 @@ impl BoxBatch {
         Ok(())
     }
 
-    pub(super) fn test_in<'a>(
+    fn test_all(&mut self, stream: &mut Stream, view: &View, boxes: &[Aabb]) -> Result<()> {
+        let lens = self.tester.check_splitting(stream, view)?;
+        boxes.iter().try_for_each(Aabb::check)?;
+        self.test_in(stream, &lens, boxes.iter().copied().map(Some))
+    }
+
+    /// The pass and the boxes have been checked. A gap's answer is 0.
+    pub(super) fn test_in(
         &mut self,
         stream: &mut Stream,
-        view: &View,
-        boxes: impl Iterator<Item = &'a Aabb>,
+        lens: &Lens,
+        boxes: impl Iterator<Item = Option<Aabb>>,
     ) -> Result<()> {
-        let slack = self.tester.check(stream, view)?;
-        stream.planner.check_splittable()?;
         self.proxies.clear();
         self.initial.clear();
         for (number, bounds) in (0..).zip(boxes) {
-            bounds.check()?;
-            let placement = view.place(bounds, slack);
-            self.initial.push(matches!(placement, Placement::TooNear).into());
-            if let Placement::Testable(mut proxy) = placement {
-                proxy.number = number;
-                self.proxies.push(proxy);
-            }
+            let proxy = bounds.filter(|bounds| lens.sees(bounds)).map(|bounds| lens.proxy(&bounds));
+            self.initial.push(matches!(proxy, Some(None)).into());
+            self.proxies.extend(proxy.flatten().map(|proxy| Proxy { number, ..proxy }));
         }
+        self.draw(stream, lens)
+    }
+
+    /// Tests proxies that are ready made, flushes, and waits for their answers.
+    pub(super) fn ask(
+        &mut self,
+        context: &mut Context,
+        lens: &Lens,
+        proxies: impl Iterator<Item = Proxy>,
+        timeout: Duration,
+    ) -> Result<Vec<bool>> {
+        self.proxies.clear();
+        self.proxies.extend((0..).zip(proxies).map(|(number, proxy)| Proxy { number, ..proxy }));
+        self.initial = vec![0; self.proxies.len()];
+        let stream = context.stream();
+        self.draw(stream, lens)?;
+        stream.end_with_payload(&self.query, &self.answers.buffer, self.proxies.len() as u32)?;
+        context.flush_for(&self.query)?;
+        context.timed(HostCount::NanosWaiting, |_| self.wait(timeout))
+    }
+
+    fn draw(&mut self, stream: &mut Stream, lens: &Lens) -> Result<()> {
         self.reserve(self.initial.len())?;
         self.query = new_query(&self.tester)?;
 
@@ -161,21 +187,21 @@ impl BoxBatch {
         stream.upload(buffer, 0, bytemuck::cast_slice(&self.initial));
         match writer {
             Writer::Shader(group) => {
-                self.tester.draw_proxies(stream, view, &self.proxies, Some(group))?
+                self.tester.draw_proxies(stream, lens, &self.proxies, Some(group))?
             }
-            Writer::Queries(heap) => self.query_each(stream, view, heap)?,
+            Writer::Queries(heap) => self.query_each(stream, lens, heap)?,
         }
         // What follows may read the answers.
         stream.planner.close_segment();
         Ok(())
     }
 
-    fn query_each(&self, stream: &mut Stream, view: &View, heap: &QueryHeap) -> Result<()> {
+    fn query_each(&self, stream: &mut Stream, lens: &Lens, heap: &QueryHeap) -> Result<()> {
         const TYPE: HeapQueryType = HeapQueryType::BinaryOcclusion;
-        super::helper::unpaused(stream, |stream| {
+        unpaused(stream, |stream| {
             self.proxies.iter().try_for_each(|proxy| {
                 heap.begin(stream, TYPE, proxy.number)?;
-                let drawn = self.tester.draw_proxies(stream, view, &[*proxy], None);
+                let drawn = self.tester.draw_proxies(stream, lens, &[*proxy], None);
                 heap.end(stream, TYPE, proxy.number).and(drawn)
             })
         })?;

@@ -1,25 +1,27 @@
 //! Two-round culling that stays on the GPU.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 use std::ops::Range;
 
-use wgpu::util::DrawIndexedIndirectArgs;
-
-use super::selection::{Candidate, Round, Selection};
-use super::view::Placement;
-use super::{Aabb, BoxBatch, BoxTester, View, check_id};
-use crate::{Context, Draw, Error, Result};
-
-/// An object that has just come into the frustum has no history. If it covers this much of the
-/// view, it is drawn first anyway, so that the frame after a cut has something to hide behind.
-const OCCLUDER_SIZE: f32 = 0.1;
-const ARGUMENTS: u64 = size_of::<DrawIndexedIndirectArgs>() as u64;
+use super::aabb::{Aabb, check_object};
+use super::objects::{Mesh, Objects};
+use super::selection::{History, List, Selection, Selector};
+use super::tester::BoxTester;
+use super::view::View;
+use crate::context::Context;
+use crate::error::{Error, Result};
+use crate::record::Draw;
 
 /// Draws what was visible last frame, tests every box against that depth in one batch, and draws
-/// the newcomers. The picture is exact, and nothing is read back or waited for.
+/// the newcomers. Nothing that shows is skipped, and nothing is read back or waited for.
 ///
 /// Objects share *meshes*, which are ranges of an index buffer. Each round makes one instanced
 /// indirect draw for each mesh, and the ids of its objects come as a `u32` instance attribute.
-/// Keep one culler for each camera, and submit its frames in order.
+/// Several cameras can share a culler, each with its own [`View::history`].
+///
+/// The boxes stay on the GPU, and each frame carries the changes since the one recorded before it.
+/// So submit frames in the order that they were recorded, whatever their views.
 ///
 /// ```
 /// # use wgpu_query::{cull::*, testing::Harness, *};
@@ -45,26 +47,14 @@ const ARGUMENTS: u64 = size_of::<DrawIndexedIndirectArgs>() as u64;
 /// ```
 #[derive(Debug)]
 pub struct GpuCuller {
-    tester: BoxTester,
-    batch: BoxBatch,
-    meshes: Vec<DrawIndexedIndirectArgs>,
-    objects: Vec<Option<Object>>,
-    selection: Option<Selection>,
-    frame: u32,
-    /// The latest frame's objects in the frustum, by mesh.
-    candidates: Vec<Candidate>,
-    /// Its meshes that have candidates, and which those are.
-    draws: Vec<(u32, Range<u64>)>,
+    objects: Objects,
+    selector: Selector,
+    /// By [`View::history`], each with its latest frame unless that drew nothing.
+    views: BTreeMap<u32, (History, Option<Selection>)>,
+    latest_view: u32,
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Object {
-    mesh: u32,
-    bounds: Aabb,
-    was_in_frustum: bool,
-}
-
-/// The objects of one mesh that one round of [`GpuCuller::draw`] chose.
+/// The objects of one mesh that a [`GpuCuller`] chose, by rising id.
 #[derive(Clone, Copy, Debug)]
 pub struct Instances<'a> {
     mesh: u32,
@@ -97,46 +87,30 @@ impl GpuCuller {
                 "it needs compute shaders with five storage buffers",
             ));
         }
-        Ok(Self {
-            tester: tester.clone(),
-            batch: BoxBatch::new(tester)?,
-            meshes: Vec::new(),
-            objects: Vec::new(),
-            selection: None,
-            frame: 1,
-            candidates: Vec::new(),
-            draws: Vec::new(),
-        })
+        let selector = Selector::new(tester)?;
+        Ok(Self { objects: Objects::default(), selector, views: BTreeMap::new(), latest_view: 0 })
     }
 
     /// Adds a mesh, and returns its number. Meshes are numbered from 0, and drawn in that order.
     pub fn add_mesh(&mut self, indices: Range<u32>, base_vertex: i32) -> u32 {
-        let (index_count, first_index) = (indices.len() as u32, indices.start);
-        self.meshes.push(DrawIndexedIndirectArgs {
-            index_count,
-            first_index,
-            base_vertex,
-            ..Default::default()
-        });
-        self.meshes.len() as u32 - 1
+        let meshes = &mut self.objects.meshes;
+        meshes.push(Mesh { indices, base_vertex, objects: 0, pages: 0, bounds: Aabb::default() });
+        meshes.len() as u32 - 1
     }
 
     /// Adds the object `id`, or changes it. Ids index a table, so keep them small.
     pub fn set(&mut self, id: u32, mesh: u32, bounds: Aabb) -> Result<()> {
-        bounds.check()?;
-        if mesh as usize >= self.meshes.len() {
+        check_object(id, &bounds)?;
+        if mesh as usize >= self.objects.meshes.len() {
             return Err(Error::InvalidCall("the mesh was not added to this culler"));
         }
-        let id = check_id(id)?;
-        self.objects.resize(self.objects.len().max(id + 1), None);
-        let was_in_frustum = self.objects[id].is_some_and(|object| object.was_in_frustum);
-        self.objects[id] = Some(Object { mesh, bounds, was_in_frustum });
+        self.objects.set(id, mesh, bounds);
         Ok(())
     }
 
     /// Removes an object. Returns whether there was one.
     pub fn remove(&mut self, id: u32) -> bool {
-        self.objects.get_mut(id as usize).and_then(Option::take).is_some()
+        self.objects.remove(id)
     }
 
     /// Records the frame. `draw` is called for each mesh in each round, to set any state that the
@@ -147,109 +121,72 @@ impl GpuCuller {
         view: &View,
         mut draw: impl FnMut(&mut P, Instances<'_>),
     ) -> Result<()> {
-        let slack = pass.with_stream(|stream| self.tester.check(stream, view))??;
-        pass.with_stream(|stream| stream.planner.check_splittable())??;
-        self.draws.clear();
-        let needed = [self.objects.len(), self.meshes.len()];
-        let selection = match self.selection.take().filter(|selection| selection.holds(needed)) {
-            Some(selection) => selection,
-            None => {
-                self.batch.reserve(needed[0].next_power_of_two())?;
-                Selection::new(&self.tester.engine().core.gpu, needed, self.batch.buffer())?
-            }
+        let Self { objects, selector, views, latest_view } = self;
+        let lens = pass.with_stream(|stream| selector.tester.check_splitting(stream, view))??;
+        let (history, latest) = match views.entry(view.history) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => entry.insert((History::new(&selector.tester)?, None)),
         };
-        self.find_candidates(view, slack);
-        let selection = self.selection.insert(selection);
-        self.frame = self.frame.checked_add(1).unwrap_or(2);
-        if self.candidates.is_empty() {
+        (*latest_view, *latest) = (view.history, None);
+        let first = |stream: &mut _| selector.choose_first_round(stream, &lens, objects, history);
+        let Some(selection) = pass.with_stream(first)?? else {
             return Ok(());
-        }
+        };
+        instances(&selection, List::FirstRound).for_each(|instances| draw(pass, instances));
 
-        let arguments: Vec<_> =
-            self.draws.iter().map(|(mesh, _)| self.meshes[*mesh as usize]).collect();
-        pass.command(|stream| stream.planner.close_segment());
-        pass.command(|stream| {
-            selection.start_frame(stream, self.frame, &self.candidates, &arguments)
-        });
-        for round in [Round::Known, Round::Newcomers] {
-            if round == Round::Newcomers {
-                let objects = self
-                    .candidates
-                    .iter()
-                    .filter_map(|candidate| self.objects[candidate.object as usize].as_ref());
-                let boxes = objects.map(|object| &object.bounds);
-                pass.with_stream(|stream| self.batch.test_in(stream, view, boxes))??;
-            }
-            pass.command(|stream| selection.select(stream, round, self.candidates.len()));
-            for instances in instances(selection, &self.draws, round) {
-                draw(pass, instances);
-            }
-        }
+        pass.with_stream(|stream| {
+            // `draw` may have changed the pass.
+            selector.tester.check_splitting(stream, view)?;
+            selector.choose_second_round(stream, &selection, objects, history)
+        })??;
+        instances(&selection, List::SecondRound).for_each(|instances| draw(pass, instances));
+        *latest = Some(selection);
         Ok(())
     }
 
-    /// Flushes, waits, and returns the objects that the latest frame drew, for debugging. That
-    /// frame is this context's, or is already submitted.
+    /// Draws again what the latest [`draw`](GpuCuller::draw) of this [`View::history`] drew, as a
+    /// main pass does after a depth pre-pass. It tests nothing, so any pass will do.
+    ///
+    /// `draw` is called once for each mesh, with the objects of both rounds. Their order therefore
+    /// depends on meshes and ids alone, and not on earlier frames.
+    pub fn draw_again<P: Draw>(
+        &self,
+        pass: &mut P,
+        view: &View,
+        mut draw: impl FnMut(&mut P, Instances<'_>),
+    ) -> Result<()> {
+        pass.with_stream(|stream| stream.check_engine(&self.selector.tester.engine().core))??;
+        let (_, latest) = self.views.get(&view.history).ok_or(Error::InvalidCall(
+            "no view with this history has been culled; call `draw` first",
+        ))?;
+        let all = latest.iter().flat_map(|selection| instances(selection, List::BothRounds));
+        all.for_each(|instances| draw(pass, instances));
+        Ok(())
+    }
+
+    /// Flushes, waits, and returns the objects that the latest frame drew, in order, for debugging.
+    /// That frame is this context's, or is already submitted.
     pub fn read_drawn(&self, context: &mut Context) -> Result<Vec<u32>> {
-        let Some(selection) = &self.selection else { return Ok(Vec::new()) };
+        let Some((_, Some(selection))) = self.views.get(&self.latest_view) else {
+            return Ok(Vec::new());
+        };
         let mut read = |buffer: &wgpu::Buffer| context.read_buffer(buffer, 0, buffer.size());
         let (arguments, lists) = (read(&selection.draws)?, read(&selection.lists)?);
         let word =
             |bytes: &[u8], at: u64| bytemuck::pod_read_unaligned::<u32>(&bytes[at as usize..][..4]);
-        let all = [Round::Known, Round::Newcomers]
-            .into_iter()
-            .flat_map(|round| instances(selection, &self.draws, round));
-        let places = all.flat_map(|Instances { ids, offset, .. }| {
-            (ids.offset()..ids.offset() + ids.size())
-                .step_by(4)
-                .take(word(&arguments, offset + 4) as usize)
+        let all = selection.meshes(List::FirstRound).chain(selection.meshes(List::SecondRound));
+        let places = all.flat_map(|(_, ids, offset)| {
+            ids.step_by(4).take(word(&arguments, offset + 4) as usize)
         });
         Ok(places.map(|at| word(&lists, at)).collect())
     }
-
-    fn find_candidates(&mut self, view: &View, slack: f32) {
-        self.candidates.clear();
-        for (id, object) in
-            (0..).zip(&mut self.objects).filter_map(|(id, object)| Some((id, object.as_mut()?)))
-        {
-            let placement = view.place(&object.bounds, slack);
-            let is_inside = !matches!(placement, Placement::Outside);
-            let is_new = !std::mem::replace(&mut object.was_in_frustum, is_inside);
-            if is_inside {
-                let is_occluder = matches!(placement, Placement::TooNear)
-                    || is_new && view.apparent_size(&object.bounds) > OCCLUDER_SIZE;
-                self.candidates.push(Candidate {
-                    object: id,
-                    draw: object.mesh,
-                    list: 0,
-                    is_occluder: is_occluder.into(),
-                });
-            }
-        }
-        self.candidates.sort_by_key(|candidate| candidate.draw);
-        let mut list = 0;
-        for (draw, of_one_mesh) in (0..).zip(self.candidates.chunk_by_mut(|a, b| a.draw == b.draw))
-        {
-            let end = list + of_one_mesh.len() as u32;
-            self.draws.push((of_one_mesh[0].draw, list.into()..end.into()));
-            of_one_mesh
-                .iter_mut()
-                .for_each(|candidate| (candidate.draw, candidate.list) = (draw, list));
-            list = end;
-        }
-    }
 }
 
-fn instances<'a>(
-    selection: &'a Selection,
-    draws: &'a [(u32, Range<u64>)],
-    round: Round,
-) -> impl Iterator<Item = Instances<'a>> {
-    let first_id = round as u64 * draws.last().map_or(0, |(_, list)| list.end);
-    (round as u64 * draws.len() as u64..).zip(draws).map(move |(draw, (mesh, list))| Instances {
-        mesh: *mesh,
-        ids: selection.lists.slice((first_id + list.start) * 4..(first_id + list.end) * 4),
+fn instances(selection: &Selection, list: List) -> impl Iterator<Item = Instances<'_>> {
+    selection.meshes(list).map(|(mesh, ids, offset)| Instances {
+        mesh,
+        ids: selection.lists.slice(ids),
         arguments: &selection.draws,
-        offset: draw * ARGUMENTS,
+        offset,
     })
 }

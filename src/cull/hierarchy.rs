@@ -1,38 +1,41 @@
 //! A culler after CHC++ (Mattausch, Bittner and Wimmer, 2008).
 //!
 //! A node that was visible is *open*: it is entered or drawn with no test, and retested now and
-//! then without waiting. The closed nodes under open ones are tested every frame, in rounds, until
+//! then. The closed nodes under open ones are tested every frame, in rounds, until
 //! none is left that shows. Nothing is skipped unless this frame's depth hid it.
 
-use std::task::Poll;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
+use super::aabb::{Aabb, check_object};
+use super::batch::BoxBatch;
+use super::lens::{Lens, Proxy};
+use super::tester::{BoxTester, unpaused};
 use super::tree::{Link, Tree};
-use super::view::{Placement, Proxy};
-use super::{Aabb, BoxTester, View, check_id};
+use super::view::View;
 use crate::record::HasEncoder;
 use crate::{BinaryOcclusion, Context, Query, Result};
 
-/// The most frames for which a visible node is trusted.
-const LONGEST_TRUST: u64 = 8;
-/// Up to twice as many nodes share a query as the frames that they have been hidden for.
-const LARGEST_GROUP: u32 = 16;
+/// The most frames for which a visible node is trusted, if it is small on the screen and if it fills
+/// a tenth. A large one costs more to test, and is less likely to have been hidden.
+const LONGEST_TRUST: [f32; 2] = [6.0, 64.0];
+/// Without a batch, up to twice as many nodes share a query as the frames that they have been hidden for.
+const LARGEST_GROUP: u8 = 16;
 /// The queries in a frame's second round. Each later one may have half as many again.
 const FIRST_BUDGET: usize = 32;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Finds the visible objects with occlusion queries on a bounding volume tree, front to back.
 ///
-/// The picture is exact, at the price of waiting for the GPU a few times a frame. Keep one for
-/// each camera. See the [module](super) for an example.
+/// Nothing that shows is skipped, at the price of waiting for the GPU a few times a frame. Several
+/// cameras can share a culler, each with its own [`View::history`]. See the [module](super) for an
+/// example.
 #[derive(Debug)]
 pub struct HierarchyCuller {
     tester: BoxTester,
-    tree: Tree<State>,
-    frame: u64,
-    /// Issued in earlier frames, and not yet read.
-    retests: Vec<(Link, Query<BinaryOcclusion>)>,
-    spare_queries: Vec<Query<BinaryOcclusion>>,
+    tree: Tree,
+    histories: BTreeMap<u32, History>,
+    asker: Asker,
 }
 
 /// What one call of [`HierarchyCuller::draw`] did.
@@ -41,21 +44,41 @@ pub struct HierarchyCuller {
 pub struct HierarchyStats {
     /// Objects handed to the closure.
     pub drawn: usize,
-    /// Queries issued.
+    /// Boxes tested.
+    pub boxes: usize,
+    /// Queries issued. A round that is tested as a [`BoxBatch`] counts as one.
     pub queries: usize,
     /// Times that it flushed and waited.
     pub flushes: usize,
 }
 
+/// What one view knows of the tree. It only guides the tests, so a node that takes over the number
+/// of an earlier one may take over its state too.
+#[derive(Debug, Default)]
+struct History {
+    frame: u32,
+    /// By [`Link::index`].
+    states: Vec<State>,
+}
+
+/// Finds out which groups of boxes show.
+#[derive(Debug, Default)]
+struct Asker {
+    /// On a device that can mark boxes, one draw tests them all and no group has more than one.
+    batch: Option<BoxBatch>,
+    queries: Vec<Query<BinaryOcclusion>>,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 struct State {
-    is_open: bool,
     /// The last frame in which it was reached inside the frustum.
-    reached: u64,
-    retest_at: u64,
-    hidden_for: u32,
-    /// The last frame in which it shared a query that turned out visible.
-    suspected: u64,
+    reached: u32,
+    is_open: bool,
+    /// Frames until its next retest.
+    trusted_for: u8,
+    hidden_for: u8,
+    /// In that frame, it shared a query that turned out visible.
+    is_suspect: bool,
 }
 
 /// A node and its proxy, at a distance.
@@ -63,204 +86,175 @@ type Placed = (f32, Link, Proxy);
 
 /// One frame's walk of the tree.
 struct Walk<'a> {
-    view: &'a View,
-    slack: f32,
+    tester: &'a BoxTester,
+    tree: &'a Tree,
+    history: &'a mut History,
+    asker: &'a mut Asker,
+    lens: Lens,
     undrawn: Vec<(f32, u32)>,
     untested: Vec<Placed>,
-    due: Vec<Placed>,
     stats: HierarchyStats,
 }
 
 impl HierarchyCuller {
     /// Creates a culler with no objects.
     pub fn new(tester: &BoxTester) -> Self {
-        Self {
-            tester: tester.clone(),
-            tree: Tree::default(),
-            frame: 1,
-            retests: Vec::new(),
-            spare_queries: Vec::new(),
-        }
+        let (tree, histories, asker) = Default::default();
+        Self { tester: tester.clone(), tree, histories, asker }
     }
 
     /// Adds the object `id`, or moves it. Ids index a table, so keep them small.
     pub fn set(&mut self, id: u32, bounds: Aabb) -> Result<()> {
-        bounds.check()?;
-        self.tree.set(check_id(id)?, bounds);
+        check_object(id, &bounds)?;
+        self.tree.set(id, bounds);
         Ok(())
     }
 
     /// Removes an object. Returns whether there was one.
     pub fn remove(&mut self, id: u32) -> bool {
-        self.tree.remove(id as usize)
+        self.tree.remove(id)
     }
 
     /// Calls `draw` with the objects that may show, each once, in a few lists that each run front
-    /// to back. `draw` must draw them to the context's target, writing depth where they occlude.
+    /// to back, and by id where distances tie. `draw` must draw them to the context's target,
+    /// writing depth where they occlude. To draw them again in a later pass, keep the lists.
     pub fn draw(
         &mut self,
         context: &mut Context,
         view: &View,
         mut draw: impl FnMut(&mut Context, &[u32]),
     ) -> Result<HierarchyStats> {
-        let slack = self.tester.check(context.stream(), view)?;
-        self.read_retests();
-        self.update_tree();
-        self.frame += 1;
-        let mut walk = Walk {
-            view,
-            slack,
-            undrawn: Vec::new(),
-            untested: Vec::new(),
-            due: Vec::new(),
-            stats: HierarchyStats::default(),
-        };
-        for root in 0..self.tree.roots.len() {
-            self.reach(self.tree.roots[root], &mut walk);
+        crate::platform::check_blocking("the hierarchy culler", "use `GpuCuller`")?;
+        let Self { tester, tree, histories, asker } = self;
+        let lens = tester.check(context.stream(), view)?;
+        let history = histories.entry(view.history).or_default();
+        history.frame = history.frame.wrapping_add(1);
+        history.states.resize(tree.link_indices(), State::default());
+        if asker.batch.is_none() && tester.can_mark()? {
+            asker.batch = Some(BoxBatch::new(tester)?);
         }
+        let (undrawn, untested, stats) = Default::default();
+        let mut walk = Walk { tester, tree, history, asker, lens, undrawn, untested, stats };
+        tree.root().into_iter().for_each(|root| _ = walk.reach(root));
         // The first round is all that a steady frame needs. After a cut, small rounds let near
         // occluders be drawn before far nodes are opened.
         let mut budget = usize::MAX;
         loop {
-            walk.undrawn.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+            walk.undrawn.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
             let objects: Vec<_> = walk.undrawn.drain(..).map(|(_, id)| id).collect();
             if !objects.is_empty() {
                 walk.stats.drawn += objects.len();
                 draw(context, &objects);
-                self.tester.check(context.stream(), view)?;
+                tester.check(context.stream(), view)?;
             }
             if walk.untested.is_empty() {
                 break;
             }
-            self.test_round(context, &mut walk, budget)?;
+            walk.test_round(context, budget)?;
             budget = if walk.stats.flushes == 1 { FIRST_BUDGET } else { budget + budget / 2 };
-        }
-        for (_, link, proxy) in std::mem::take(&mut walk.due) {
-            let query = self.issue(context, &mut walk, &[proxy])?;
-            self.retests.push((link, query));
         }
         Ok(walk.stats)
     }
+}
 
-    fn read_retests(&mut self) {
-        for (link, query) in std::mem::take(&mut self.retests) {
-            match query.poll() {
-                Ok(Poll::Pending) => self.retests.push((link, query)),
-                answer => {
-                    self.tree.state(link).is_open &= answer != Ok(Poll::Ready(false));
-                    self.spare_queries.push(query);
-                }
-            }
-        }
+impl History {
+    /// The node's state, if the last frame reached it.
+    fn recent(&self, link: Link) -> Option<State> {
+        Some(self.states[link.index()]).filter(|state| state.reached == self.frame.wrapping_sub(1))
     }
+}
 
-    fn update_tree(&mut self) {
-        let Some(rebuilt) = self.tree.update() else { return };
-        self.retests.retain(|(link, _)| matches!(link, Link::Object(_)));
-        for link in rebuilt {
-            let is_open = self.tree.node(link).children.iter().any(|&child| {
-                let state = self.tree.node(child).state;
-                state.is_open && state.reached == self.frame
-            });
-            *self.tree.state(link) = State { is_open, reached: self.frame, ..State::default() };
-        }
+impl Walk<'_> {
+    fn state(&mut self, link: Link) -> &mut State {
+        &mut self.history.states[link.index()]
     }
 
     /// Enters the node if it is trusted, and queues it for a test if not. Returns whether it is open.
-    fn reach(&mut self, link: Link, walk: &mut Walk<'_>) -> bool {
-        let Some(bounds) = self.tree.node(link).bounds else { return false };
-        let proxy = match walk.view.place(&bounds, walk.slack) {
-            Placement::Outside => return false,
-            Placement::TooNear => None,
-            Placement::Testable(proxy) => Some(proxy),
-        };
-        let (frame, distance) = (self.frame, walk.view.distance(&bounds));
-        let state = self.tree.state(link);
-        if std::mem::replace(&mut state.reached, frame) + 1 != frame {
-            (state.is_open, state.hidden_for) = (false, 0);
+    fn reach(&mut self, link: Link) -> bool {
+        let bounds = self.tree.bounds(link);
+        if !self.lens.sees(bounds) {
+            return false;
         }
-        match proxy {
-            Some(proxy) if !state.is_open => {
-                walk.untested.push((distance, link, proxy));
-                return false;
-            }
-            _ => (state.is_open, state.hidden_for) = (true, 0),
+        // A node that was made for a moving object is as visible as what it holds.
+        let last = self.history.recent(link).unwrap_or_else(|| {
+            let mut children =
+                self.tree.children(link).filter_map(|child| self.history.recent(child));
+            State { is_open: children.any(|child| child.is_open), ..State::default() }
+        });
+        let trusted_for = last.trusted_for.saturating_sub(1);
+        *self.state(link) =
+            State { reached: self.history.frame, trusted_for, is_suspect: false, ..last };
+        if !last.is_open
+            && let Some(proxy) = self.lens.proxy(bounds)
+        {
+            self.untested.push((self.lens.distance(bounds), link, proxy));
+            return false;
         }
-        let is_due = state.retest_at <= frame;
         // A node with an open child is known to show.
-        if let (false, true, Some(proxy)) = (self.enter(link, distance, walk), is_due, proxy) {
-            self.trust(link);
-            walk.due.push((distance, link, proxy));
+        if !self.enter(link)
+            && trusted_for == 0
+            && let Some(proxy) = self.lens.proxy(bounds)
+        {
+            self.untested.push((self.lens.distance(bounds), link, proxy));
         }
         true
     }
 
-    /// Returns whether any child is open.
-    fn enter(&mut self, link: Link, distance: f32, walk: &mut Walk<'_>) -> bool {
-        if let Link::Object(id) = link {
-            walk.undrawn.push((distance, id));
+    /// Opens the node. Returns whether any child is open.
+    fn enter(&mut self, link: Link) -> bool {
+        let (tree, state) = (self.tree, self.state(link));
+        (state.is_open, state.hidden_for) = (true, 0);
+        if let Some(id) = link.object() {
+            self.undrawn.push((self.lens.distance(tree.bounds(link)), id));
         }
-        (0..self.tree.node(link).children.len())
-            .fold(false, |any, child| self.reach(self.tree.node(link).children[child], walk) | any)
+        tree.children(link).fold(false, |any, child| self.reach(child) | any)
     }
 
     /// Puts the next retest a random while off, so that nodes which appear together spread out.
-    fn trust(&mut self, link: Link) {
-        let (Link::Object(index) | Link::Inner(index)) = link;
-        let hash = (u64::from(index) << 32 ^ self.frame).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        self.tree.state(link).retest_at = self.frame + 1 + (hash >> 40) % LONGEST_TRUST;
+    fn trust(&mut self, link: Link, proxy: &Proxy) {
+        let [small, large] = LONGEST_TRUST;
+        let longest = (proxy.area() * 10.0 * large).clamp(small, large) as u64;
+        let hash = ((link.index() as u64) << 32 | u64::from(self.history.frame))
+            .wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        self.state(link).trusted_for = 1 + ((hash >> 40) % longest) as u8;
     }
 
     /// Tests the nearest untested nodes with at most `budget` queries, and waits for the answers.
-    fn test_round(
-        &mut self,
-        context: &mut Context,
-        walk: &mut Walk<'_>,
-        budget: usize,
-    ) -> Result<()> {
-        let mut groups = self.group(&mut walk.untested, budget);
-        let mut issue = |group: &Vec<Placed>| {
-            self.issue(context, walk, &group.iter().map(|placed| placed.2).collect::<Vec<_>>())
-        };
-        let queries = groups.iter().map(&mut issue).collect::<Result<Vec<_>>>()?;
-        walk.stats.flushes += 1;
-        for (group, query) in groups.iter_mut().zip(queries) {
-            match (context.wait(&query, PATIENCE)?, &group[..]) {
-                (false, _) => group.iter().for_each(|(_, link, _)| {
-                    let state = self.tree.state(*link);
-                    state.hidden_for = LARGEST_GROUP.min(state.hidden_for + 1);
+    fn test_round(&mut self, context: &mut Context, budget: usize) -> Result<()> {
+        let groups = self.group(budget);
+        let answers = self.ask(context, &groups)?;
+        self.stats.flushes += 1;
+        self.stats.boxes += groups.iter().map(Vec::len).sum::<usize>();
+        for (group, shows) in groups.into_iter().zip(answers) {
+            match (shows, &group[..]) {
+                (false, _) => group.iter().for_each(|&(_, link, _)| {
+                    let state = self.state(link);
+                    (state.is_open, state.hidden_for) =
+                        (false, LARGEST_GROUP.min(state.hidden_for + 1));
                 }),
-                (true, &[(distance, link, _)]) => {
-                    let state = self.tree.state(link);
-                    (state.is_open, state.hidden_for) = (true, 0);
-                    self.trust(link);
-                    self.enter(link, distance, walk);
-                }
+                (true, &[(_, link, proxy)]) if self.state(link).is_open => self.trust(link, &proxy),
+                // It is retested in the next frame, as what hides it may not be drawn yet.
+                (true, &[(_, link, _)]) => _ = self.enter(link),
                 (true, _) => {
-                    group
-                        .iter()
-                        .for_each(|(_, link, _)| self.tree.state(*link).suspected = self.frame);
-                    walk.untested.append(group);
+                    group.iter().for_each(|&(_, link, _)| self.state(link).is_suspect = true);
+                    self.untested.extend(group);
                 }
             }
-            self.spare_queries.push(query);
         }
         Ok(())
     }
 
     /// Takes the nearest nodes out of `untested`, with those that have long been hidden together.
-    fn group(&self, untested: &mut Vec<Placed>, budget: usize) -> Vec<Vec<Placed>> {
-        untested.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+    fn group(&mut self, budget: usize) -> Vec<Vec<Placed>> {
+        self.untested.sort_by(|a, b| b.0.total_cmp(&a.0));
         let mut groups: Vec<Vec<Placed>> = Vec::new();
         // The group that is filling, for each size that is a power of two.
         let mut filling = [None::<usize>; LARGEST_GROUP.ilog2() as usize + 1];
-        while let Some(placed) = untested.pop_if(|_| groups.len() < budget) {
-            let State { hidden_for, suspected, .. } = self.tree.node(placed.1).state;
-            let class = if suspected == self.frame {
-                0
-            } else {
-                (2 * hidden_for).clamp(1, LARGEST_GROUP).ilog2() as usize
-            };
+        while let Some(placed) = self.untested.pop_if(|_| groups.len() < budget) {
+            let State { hidden_for, is_suspect, .. } = *self.state(placed.1);
+            let is_alone = is_suspect || self.asker.batch.is_some();
+            let size = if is_alone { 1 } else { (2 * hidden_for).clamp(1, LARGEST_GROUP) };
+            let class = size.ilog2() as usize;
             match filling[class].filter(|&group| groups[group].len() < 1 << class) {
                 Some(group) => groups[group].push(placed),
                 None => {
@@ -272,19 +266,25 @@ impl HierarchyCuller {
         groups
     }
 
-    fn issue(
-        &mut self,
-        context: &mut Context,
-        walk: &mut Walk<'_>,
-        proxies: &[Proxy],
-    ) -> Result<Query<BinaryOcclusion>> {
-        let query = self.spare_queries.pop().map_or_else(|| self.tester.engine().create(), Ok)?;
-        walk.stats.queries += 1;
-        super::helper::unpaused(context.stream(), |stream| {
-            stream.begin(&query.handle)?;
-            let drawn = self.tester.draw_proxies(stream, walk.view, proxies, None);
-            stream.end(&query.handle).and(drawn)
-        })?;
-        Ok(query)
+    fn ask(&mut self, context: &mut Context, groups: &[Vec<Placed>]) -> Result<Vec<bool>> {
+        let Asker { batch, queries } = self.asker;
+        if let Some(batch) = batch {
+            self.stats.queries += 1;
+            let proxies = groups.iter().flatten().map(|placed| placed.2);
+            return batch.ask(context, &self.lens, proxies, PATIENCE);
+        }
+        self.stats.queries += groups.len();
+        while queries.len() < groups.len() {
+            queries.push(self.tester.engine().create()?);
+        }
+        for (group, query) in groups.iter().zip(&*queries) {
+            let proxies = Vec::from_iter(group.iter().map(|placed| placed.2));
+            unpaused(context.stream(), |stream| {
+                stream.begin(&query.handle)?;
+                let drawn = self.tester.draw_proxies(stream, &self.lens, &proxies, None);
+                stream.end(&query.handle).and(drawn)
+            })?;
+        }
+        queries[..groups.len()].iter().map(|query| context.wait(query, PATIENCE)).collect()
     }
 }

@@ -7,10 +7,12 @@
 //! | Be told what to draw, on a [`Context`](crate::Context) | [`HierarchyCuller`] |
 //! | Draw indirectly, with nothing read back | [`GpuCuller`] |
 //!
-//! Every test is conservative: if any part of a box could show, it is visible. Both cullers
-//! therefore give exactly the picture that drawing everything would, provided that each object
-//! stays inside its box. Boxes are real draws, which open queries count, and the cullers'
-//! are counted even during a pause.
+//! Every test is conservative: if a point, line or triangle inside a box could light a sample, the
+//! box is visible. Both cullers therefore leave the depth that drawing everything would, provided
+//! that each object stays inside its box and no depth bias or shader brings its samples nearer.
+//! They choose the order of drawing, so colours can differ where objects blend or tie in depth.
+//!
+//! Boxes are real draws, which open queries count, and the cullers' are counted even during a pause.
 //!
 //! ```
 //! # use wgpu_query::{testing::Harness, *};
@@ -34,26 +36,22 @@
 //! # Ok::<(), Error>(())
 //! ```
 
+mod aabb;
 mod batch;
 mod gpu_culler;
-mod helper;
 mod hierarchy;
+mod kernels;
+mod lens;
+mod objects;
 mod selection;
+mod table;
 mod tester;
 mod tree;
 mod view;
 
+pub use aabb::Aabb;
 pub use batch::BoxBatch;
 pub use gpu_culler::{GpuCuller, Instances};
 pub use hierarchy::{HierarchyCuller, HierarchyStats};
 pub use tester::{BoxTester, Formats};
-pub use view::{Aabb, View};
-
-use crate::{Error, Result};
-
-/// Objects are kept in tables as long as the highest id, and one dispatch must cover them all.
-fn check_id(id: u32) -> Result<usize> {
-    (id < 4_000_000)
-        .then_some(id as usize)
-        .ok_or(Error::InvalidCall("an object's id must be below 4,000,000"))
-}
+pub use view::View;

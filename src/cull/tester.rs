@@ -2,11 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::view::{Placement, Proxy};
-use super::{Aabb, View};
+use super::aabb::Aabb;
+use super::lens::{Lens, Proxy, ROUNDING};
+use super::view::View;
 use crate::commands::Arguments;
 use crate::gpu::{describe_ir, once, parse};
 use crate::pipeline::ToPipeline;
+use crate::quirks::Quirk;
 use crate::stream::Stream;
 use crate::{BinaryOcclusion, Draw, Engine, Error, Query, RenderPipeline, Result, ShaderModule};
 
@@ -41,7 +43,11 @@ impl Formats {
 ///
 /// The pass's pipeline and bindings are kept, and its viewport and scissor apply. A box that holds
 /// the camera or crosses the near plane is visible, and one outside the frustum is hidden. Boxes
-/// are grown by an eighth of a pixel, so that a flat one is not hidden by its own object.
+/// are grown by almost a pixel of the viewport, which is as far as a point or a line reaches.
+///
+/// What was set on a [`raw`](crate::RenderPass::raw) pass can be neither seen nor put back. Boxes
+/// there are grown as for a viewport of 16 by 16, and `raw` is refused afterwards until a pipeline
+/// has been set again.
 ///
 /// ```
 /// # use wgpu_query::{cull::*, testing::Harness, *};
@@ -77,12 +83,16 @@ struct Marker {
     layout: wgpu::PipelineLayout,
 }
 
+/// The pixels that a viewport is taken to have, where wgpu does not tell.
+const UNKNOWN_SIDE: f32 = 16.0;
+
 /// A fan around the nearest corner, which is vertex 0.
-const INDICES: [u16; 18] = [0, 1, 3, 0, 3, 2, 0, 2, 6, 0, 6, 4, 0, 4, 5, 0, 5, 1];
+pub(super) const INDICES: [u16; 18] = [0, 1, 3, 0, 3, 2, 0, 2, 6, 0, 6, 4, 0, 4, 5, 0, 5, 1];
 
 impl BoxTester {
     /// Creates a tester for passes with these formats.
     pub fn new(engine: &Engine, formats: &Formats) -> Result<Self> {
+        engine.core.capabilities.visibility("a box test")?;
         let indices = bytemuck::cast_slice(&INDICES);
         let tester = Self(Arc::new(Shared {
             engine: engine.clone(),
@@ -96,7 +106,7 @@ impl BoxTester {
             marker: OnceLock::new(),
             pipelines: Default::default(),
         }));
-        tester.pipeline(None, false)?;
+        tester.pipeline(false, false)?;
         Ok(tester)
     }
 
@@ -109,9 +119,10 @@ impl BoxTester {
         query: &Query<BinaryOcclusion>,
     ) -> Result<()> {
         pass.with_stream(|stream| {
-            let proxy = proxy(view, bounds, self.check(stream, view)?)?;
+            let lens = &self.check(stream, view)?;
+            let proxy = proxy(lens, bounds)?;
             stream.begin(&query.handle)?;
-            let drawn = self.draw_proxies(stream, view, proxy.as_slice(), None);
+            let drawn = self.draw_proxies(stream, lens, proxy.as_slice(), None);
             stream.end(&query.handle).and(drawn)
         })?
     }
@@ -119,9 +130,9 @@ impl BoxTester {
     /// Draws boxes in one call, for a bracket of your own such as a heap's.
     pub fn draw(&self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
         pass.with_stream(|stream| {
-            let slack = self.check(stream, view)?;
-            let proxies = boxes.iter().filter_map(|bounds| proxy(view, bounds, slack).transpose());
-            self.draw_proxies(stream, view, &proxies.collect::<Result<Vec<_>>>()?, None)
+            let lens = &self.check(stream, view)?;
+            let proxies = boxes.iter().filter_map(|bounds| proxy(lens, bounds).transpose());
+            self.draw_proxies(stream, lens, &proxies.collect::<Result<Vec<_>>>()?, None)
         })?
     }
 
@@ -129,8 +140,8 @@ impl BoxTester {
         &self.0.engine
     }
 
-    /// Fails unless boxes can be drawn now. Returns the slack for [`View::place`].
-    pub(super) fn check(&self, stream: &Stream, view: &View) -> Result<f32> {
+    /// Fails unless boxes can be drawn now. Returns the view, fitted to the pass.
+    pub(super) fn check(&self, stream: &Stream, view: &View) -> Result<Lens> {
         stream.check_engine(&self.0.engine.core)?;
         stream.check_unpredicated("a box test")?;
         let Formats { colors, depth, sample_count } = &self.0.formats;
@@ -150,29 +161,44 @@ impl BoxTester {
         let target = target.ok_or(Error::InvalidCall(
             "the pass's attachments are not the box tester's `Formats`",
         ))?;
-        Ok(view.slack(target.extent().map_or([16; 2], |(size, _)| size)))
+        let whole =
+            target.extent().map_or([UNKNOWN_SIDE; 2], |(size, _)| size.map(|side| side as f32));
+        let [.., width, height, min_depth, max_depth] =
+            stream.viewport().unwrap_or([0.0, 0.0, whole[0], whole[1], 0.0, 1.0]);
+        let largest = if stream.planner.is_raw() { UNKNOWN_SIDE } else { f32::MAX };
+        let reach = [width, height].map(|side| view.reach / side.clamp(f32::EPSILON, largest));
+
+        let stored_step = match depth {
+            wgpu::TextureFormat::Depth32Float | wgpu::TextureFormat::Depth32FloatStencil8 => 0.0,
+            wgpu::TextureFormat::Depth16Unorm => 1.0 / (1 << 16) as f32,
+            _ => 1.0 / (1 << 24) as f32,
+        };
+        let range = max_depth - min_depth;
+        let step = if range > 0.0 { (stored_step + ROUNDING * min_depth) / range } else { 0.0 };
+        let is_signed = stream.core.gpu.quirks.has(Quirk::SignedDepth);
+        Ok(view.lens.fitted(reach, if is_signed { step + ROUNDING } else { step }))
+    }
+
+    /// Like [`BoxTester::check`], for a test that splits the pass.
+    pub(super) fn check_splitting(&self, stream: &Stream, view: &View) -> Result<Lens> {
+        let lens = self.check(stream, view)?;
+        stream.planner.check_splittable().map(|()| lens)
     }
 
     /// With `answers`, each proxy that shows is marked there.
     pub(super) fn draw_proxies(
         &self,
         stream: &mut Stream,
-        view: &View,
+        lens: &Lens,
         proxies: &[Proxy],
         answers: Option<&wgpu::BindGroup>,
     ) -> Result<()> {
         if proxies.is_empty() {
             return Ok(());
         }
-        let marker = answers.and(self.0.marker.get()).and_then(Option::as_ref);
-        let pipeline = self.pipeline(marker, view.is_reversed)?;
-        stream.preserving_bindings(|stream| {
-            stream.set_pipeline(pipeline.to_pipeline());
-            stream.set_index_buffer(self.0.indices.slice(..), wgpu::IndexFormat::Uint16);
+        let pipeline = self.pipeline(answers.is_some(), lens.is_reversed())?;
+        self.draw_with(stream, pipeline, answers, |stream| {
             stream.set_uploaded_vertices(bytemuck::cast_slice(proxies));
-            if answers.is_some() {
-                stream.set_bind_group(0, answers, &[]);
-            }
             let (count, instances) = (INDICES.len() as u32, proxies.len() as u32);
             stream.draw(Arguments::Indexed {
                 count,
@@ -185,8 +211,35 @@ impl BoxTester {
         Ok(())
     }
 
+    /// Calls `draw` with the indices of a proxy bound, and then puts the application's state back.
+    pub(super) fn draw_with(
+        &self,
+        stream: &mut Stream,
+        pipeline: &RenderPipeline,
+        group: Option<&wgpu::BindGroup>,
+        draw: impl FnOnce(&mut Stream),
+    ) {
+        stream.preserving_bindings(|stream| {
+            stream.set_pipeline(pipeline.to_pipeline());
+            stream.set_index_buffer(self.0.indices.slice(..), wgpu::IndexFormat::Uint16);
+            if group.is_some() {
+                stream.set_bind_group(0, group, &[]);
+            }
+            draw(stream);
+        });
+    }
+
+    /// Whether a fragment shader can mark the boxes that show. If not, each needs a query.
+    pub(super) fn can_mark(&self) -> Result<bool> {
+        Ok(self.answers_layout()?.is_some())
+    }
+
     /// The layout of a batch's answers, unless this device needs a query for each box.
     pub(super) fn answers_layout(&self) -> Result<Option<&wgpu::BindGroupLayout>> {
+        if !self.engine().core.gpu.has(wgpu::Features::SHADER_EARLY_DEPTH_TEST) {
+            return Ok(None);
+        }
+        // wgpu also refuses a device that has no storage writes in fragment shaders.
         let marker = once(&self.0.marker, || match self.create_marker() {
             Err(Error::Validation(_) | Error::Shader(_)) => Ok(None),
             created => created.map(Some),
@@ -194,90 +247,129 @@ impl BoxTester {
         Ok(marker.as_ref().map(|marker| &marker.group_layout))
     }
 
-    /// wgpu refuses this without early depth tests or storage writes in fragment shaders.
     fn create_marker(&self) -> Result<Marker> {
         let shader = shader(self.engine(), include_str!("../../shaders/mark_boxes.wgsl"))?;
-        self.engine().core.gpu.checked(|device| {
-            let ty = wgpu::BufferBindingType::Storage { read_only: false };
-            let group_layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-                label: Some("wgpu-query boxes"),
-                entries: &[wgpu::BindGroupLayoutEntry {
-                    binding: 0,
-                    visibility: wgpu::ShaderStages::FRAGMENT,
-                    ty: wgpu::BindingType::Buffer {
-                        ty,
-                        has_dynamic_offset: false,
-                        min_binding_size: None,
-                    },
-                    count: None,
-                }],
-            });
-            let bind_group_layouts = &[Some(&group_layout)];
-            let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-                bind_group_layouts,
-                ..Default::default()
-            });
-            Marker { shader, group_layout, layout }
+        let (group_layout, layout) = marking_layout(self.engine(), None)?;
+        Ok(Marker { shader, group_layout, layout })
+    }
+
+    fn marker(&self) -> Option<&Marker> {
+        self.0.marker.get().and_then(Option::as_ref)
+    }
+
+    fn pipeline(&self, marks: bool, is_reversed: bool) -> Result<&RenderPipeline> {
+        once(&self.0.pipelines[usize::from(marks)][usize::from(is_reversed)], || {
+            let proxies = wgpu::VertexBufferLayout {
+                array_stride: size_of::<Proxy>() as u64,
+                step_mode: wgpu::VertexStepMode::Instance,
+                attributes: &wgpu::vertex_attr_array![
+                    0 => Float32x4, 1 => Float32x4, 2 => Float32x4, 3 => Float32x4,
+                    4 => Float32x4, 5 => Float32x4, 6 => Float32x4, 7 => Uint32,
+                ],
+            };
+            let layout = self.marker().filter(|_| marks).map(|marker| &marker.layout);
+            self.create_pipeline(&self.0.shader, proxies, layout, is_reversed)
         })
     }
 
-    fn pipeline(&self, marker: Option<&Marker>, is_reversed: bool) -> Result<&RenderPipeline> {
-        let Shared { engine, formats, shader, pipelines, .. } = &*self.0;
-        once(&pipelines[usize::from(marker.is_some())][usize::from(is_reversed)], || {
-            let unwritten = |format| wgpu::ColorTargetState {
-                format,
-                blend: None,
-                write_mask: wgpu::ColorWrites::empty(),
-            };
-            let compare = if is_reversed {
-                wgpu::CompareFunction::GreaterEqual
-            } else {
-                wgpu::CompareFunction::LessEqual
-            };
-            engine.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-                label: Some("wgpu-query boxes"),
-                layout: marker.map(|marker| &marker.layout),
-                vertex: wgpu::VertexState {
-                    module: shader,
-                    entry_point: None,
-                    compilation_options: Default::default(),
-                    buffers: &[Some(wgpu::VertexBufferLayout {
-                        array_stride: size_of::<Proxy>() as u64,
-                        step_mode: wgpu::VertexStepMode::Instance,
-                        attributes: &wgpu::vertex_attr_array![0 => Float32x4, 1 => Float32x4, 2 => Float32x4, 3 => Float32x4, 4 => Uint32],
-                    })],
-                },
-                primitive: Default::default(),
-                depth_stencil: Some(wgpu::DepthStencilState {
-                    format: formats.depth,
-                    depth_write_enabled: Some(false),
-                    depth_compare: Some(compare),
-                    stencil: Default::default(),
-                    bias: Default::default(),
-                }),
-                multisample: wgpu::MultisampleState { count: formats.sample_count, ..Default::default() },
-                fragment: Some(wgpu::FragmentState {
-                    module: marker.map_or(shader, |marker| &marker.shader),
-                    entry_point: None,
-                    compilation_options: Default::default(),
-                    targets: &formats.colors.iter().map(|format| format.map(unwritten)).collect::<Vec<_>>(),
-                }),
-                multiview_mask: None,
-                cache: None,
-            })
+    /// Draws what `vertices` makes of `instances`. With a [`marking_layout`], it marks those that show.
+    pub(super) fn create_pipeline(
+        &self,
+        vertices: &ShaderModule,
+        instances: wgpu::VertexBufferLayout<'_>,
+        layout: Option<&wgpu::PipelineLayout>,
+        is_reversed: bool,
+    ) -> Result<RenderPipeline> {
+        let Shared { engine, formats, shader, .. } = &*self.0;
+        let unwritten = |format| wgpu::ColorTargetState {
+            format,
+            blend: None,
+            write_mask: wgpu::ColorWrites::empty(),
+        };
+        let compare = if is_reversed {
+            wgpu::CompareFunction::GreaterEqual
+        } else {
+            wgpu::CompareFunction::LessEqual
+        };
+        engine.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            label: Some("wgpu-query boxes"),
+            layout,
+            vertex: wgpu::VertexState {
+                module: vertices,
+                entry_point: None,
+                compilation_options: Default::default(),
+                buffers: &[Some(instances)],
+            },
+            primitive: Default::default(),
+            depth_stencil: Some(wgpu::DepthStencilState {
+                format: formats.depth,
+                depth_write_enabled: Some(false),
+                depth_compare: Some(compare),
+                stencil: Default::default(),
+                bias: Default::default(),
+            }),
+            multisample: wgpu::MultisampleState {
+                count: formats.sample_count,
+                ..Default::default()
+            },
+            fragment: Some(wgpu::FragmentState {
+                module: layout.and(self.marker()).map_or(shader, |marker| &marker.shader),
+                entry_point: None,
+                compilation_options: Default::default(),
+                targets: &formats
+                    .colors
+                    .iter()
+                    .map(|format| format.map(unwritten))
+                    .collect::<Vec<_>>(),
+            }),
+            multiview_mask: None,
+            cache: None,
         })
     }
 }
 
-fn shader(engine: &Engine, wgsl: &str) -> Result<ShaderModule> {
+pub(super) fn buffer_entry(
+    binding: u32,
+    visibility: wgpu::ShaderStages,
+    ty: wgpu::BufferBindingType,
+) -> wgpu::BindGroupLayoutEntry {
+    let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+    wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None }
+}
+
+/// One group, with the answers of `mark_boxes.wgsl` and perhaps something for the vertex shader.
+pub(super) fn marking_layout(
+    engine: &Engine,
+    other: Option<wgpu::BindGroupLayoutEntry>,
+) -> Result<(wgpu::BindGroupLayout, wgpu::PipelineLayout)> {
+    let storage = wgpu::BufferBindingType::Storage { read_only: false };
+    let answers = buffer_entry(0, wgpu::ShaderStages::FRAGMENT, storage);
+    engine.core.gpu.checked(|device| {
+        let group_layout = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: Some("wgpu-query boxes"),
+            entries: &Vec::from_iter([answers].into_iter().chain(other)),
+        });
+        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            bind_group_layouts: &[Some(&group_layout)],
+            ..Default::default()
+        });
+        (group_layout, layout)
+    })
+}
+
+pub(super) fn shader(engine: &Engine, wgsl: &str) -> Result<ShaderModule> {
     engine.create_shader_module(describe_ir(parse(wgsl)?))
 }
 
-fn proxy(view: &View, bounds: &Aabb, slack: f32) -> Result<Option<Proxy>> {
+fn proxy(lens: &Lens, bounds: &Aabb) -> Result<Option<Proxy>> {
     bounds.check()?;
-    Ok(match view.place(bounds, slack) {
-        Placement::Outside => None,
-        Placement::TooNear => Some(view.cover()),
-        Placement::Testable(proxy) => Some(proxy),
-    })
+    Ok(lens.sees(bounds).then(|| lens.proxy(bounds).unwrap_or_else(|| lens.cover())))
+}
+
+/// Lets the queries of `work` count during a pause. Paused, they would all say hidden.
+pub(super) fn unpaused<T>(stream: &mut Stream, work: impl FnOnce(&mut Stream) -> T) -> T {
+    let pauses = std::iter::from_fn(|| stream.resume().ok()).count();
+    let result = work(stream);
+    (0..pauses).for_each(|_| stream.pause());
+    result
 }

@@ -114,6 +114,7 @@ impl Core {
         drop(scope);
         let expected = pooled.next_stamp();
         pooled.saw_stamp(words[0]);
+        self.gpu.activity.rejections.add((words[0] != expected).into());
         if words[0] == expected { Ok(()) } else { Err(Error::Rejected) }
     }
 

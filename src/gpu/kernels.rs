@@ -15,8 +15,6 @@ pub(crate) enum Kernel {
     SumLayers,
     SumMultisampledLayers,
     MergeStripes,
-    SelectKnown,
-    SelectNewcomers,
     Nothing,
 }
 
@@ -41,10 +39,7 @@ impl Kernel {
 
     fn source(self) -> (&'static str, &'static str) {
         const SUM: &str = include_str!("../../shaders/sum_layers.wgsl");
-        const SELECT: &str = include_str!("../../shaders/select.wgsl");
         match self {
-            Self::SelectKnown => (SELECT, "select_known"),
-            Self::SelectNewcomers => (SELECT, "select_newcomers"),
             Self::Gather => (include_str!("../../shaders/gather.wgsl"), "gather"),
             Self::Predicate => (include_str!("../../shaders/predicate.wgsl"), "predicate"),
             Self::MergeStripes => {

@@ -56,6 +56,8 @@ pub(crate) struct Activity {
     pub(crate) submissions: Tally,
     pub(crate) maps: Tally,
     pub(crate) pending_polls: Tally,
+    /// Command buffers that wgpu is known not to have run.
+    pub(crate) rejections: Tally,
 }
 
 #[derive(Debug)]

@@ -15,6 +15,11 @@ impl Stream {
         self.state.set(call);
     }
 
+    /// x, y, width, height and the range of depth, if they have been set.
+    pub(crate) fn viewport(&self) -> Option<[f32; 6]> {
+        self.state.viewport()
+    }
+
     #[inline]
     pub(crate) fn set_pipeline(&mut self, pipeline: Pipeline<'_>) {
         let bound = match pipeline {

@@ -9,6 +9,8 @@ mod boxes;
 mod context;
 mod counting;
 mod counting_property;
+mod cull_pitfalls;
+mod cull_world;
 mod cullers;
 mod d3d9;
 mod faults;
