@@ -27,6 +27,7 @@
 #![cfg_attr(not(all(feature = "cull", feature = "d3d9", feature = "profile")), allow(dead_code))]
 
 mod commands;
+mod compat;
 mod context;
 mod count;
 #[cfg(feature = "cull")]

@@ -47,6 +47,7 @@ pub fn texture(
         format,
         usage: usage | Usage::RENDER_ATTACHMENT,
         view_formats: &[],
+        #[cfg(not(wgpu_30))]
         texture_binding_view_dimension: None,
     }
 }

@@ -2,6 +2,8 @@
 
 mod attachments;
 mod command;
+#[cfg(wgpu_30)]
+mod immediates_30;
 mod operands;
 mod state;
 mod step;

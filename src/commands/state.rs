@@ -41,23 +41,25 @@ pub(crate) enum User {
 }
 
 #[derive(Default)]
-struct Bindings {
-    pipeline: Bound,
+pub(super) struct Bindings {
+    pub(super) pipeline: Bound,
     /// The pipeline was last set or drawn with on another target, which it may not suit.
-    is_stale: bool,
+    pub(super) is_stale: bool,
     calls: [Option<Call>; u32::BITS as usize],
     immediates: Vec<u32>,
     /// One bit for each word of `immediates` that has been set.
-    immediates_set: u64,
+    pub(super) immediates_set: u64,
+    #[cfg(wgpu_30)]
+    pub(super) owners: crate::compat::Owners<Bound>,
 }
 
 #[derive(Default)]
 pub(crate) struct State {
-    bindings: Bindings,
+    pub(super) bindings: Bindings,
     saved: Vec<Bindings>,
     /// The places, and the words of the immediates, that wgpu has not been told of.
     dirty: u32,
-    dirty_immediates: u64,
+    pub(super) dirty_immediates: u64,
     /// The group at which wgpu has our counter in place of the application's.
     counter_group: Option<u32>,
     is_counting: bool,
@@ -103,6 +105,8 @@ impl State {
 
     #[inline]
     pub(crate) fn set_immediates(&mut self, first_word: usize, words: &[[u8; 4]]) {
+        #[cfg(wgpu_30)]
+        self.note_owner((first_word + words.len()) as u32);
         let Bindings { immediates, immediates_set, .. } = &mut self.bindings;
         immediates.resize(immediates.len().max(first_word + words.len()), 0);
         self.dirty |= 1 << IMMEDIATES;
@@ -127,6 +131,8 @@ impl State {
     /// A context draws to another target from now on.
     pub(crate) fn change_target(&mut self) {
         self.bindings.is_stale = true;
+        #[cfg(wgpu_30)]
+        self.forget_other_owners();
     }
 
     /// Forgets everything, as a new wgpu pass does.
@@ -209,6 +215,11 @@ impl State {
         let covered = self.counter_group.filter(|&index| {
             has_new_counter || counter_before != Some(index) || due & 1 << GROUPS << index != 0
         });
+        #[cfg(wgpu_30)]
+        if due & (1 << IMMEDIATES | 1 << PIPELINE) != 0 {
+            self.apply_owned_immediates(due & 1 << PIPELINE != 0, operands, commands);
+        }
+        #[cfg(not(wgpu_30))]
         if due & 1 << IMMEDIATES != 0 {
             self.apply_immediates(operands, commands);
         }
@@ -221,7 +232,7 @@ impl State {
         commands.extend(covered.map(Command::BindCounter));
     }
 
-    fn apply_pipeline(&mut self, operands: &mut Operands, commands: &mut Vec<Command>) {
+    pub(super) fn apply_pipeline(&mut self, operands: &mut Operands, commands: &mut Vec<Command>) {
         let (plain, variant) = match &self.bindings.pipeline {
             Bound::Nothing | Bound::Unknown => return,
             Bound::Compute(pipeline) => {
@@ -240,7 +251,11 @@ impl State {
         self.bindings.is_stale = false;
     }
 
-    fn apply_immediates(&mut self, operands: &mut Operands, commands: &mut Vec<Command>) {
+    pub(super) fn apply_immediates(
+        &mut self,
+        operands: &mut Operands,
+        commands: &mut Vec<Command>,
+    ) {
         while self.dirty_immediates != 0 {
             let first = self.dirty_immediates.trailing_zeros();
             let end = first + (self.dirty_immediates >> first).trailing_ones();

@@ -11,6 +11,9 @@ use crate::gpu::{Gpu, once};
 pub(crate) struct Countable {
     pub(crate) plain: wgpu::RenderPipeline,
     pub(crate) topology: wgpu::PrimitiveTopology,
+    /// How many bytes of immediates its shaders read, if that is known.
+    #[cfg(wgpu_30)]
+    pub(crate) immediate_size: Option<u32>,
     /// Only where the engine counts in shaders.
     blueprint: Option<Blueprint>,
     variant: OnceLock<Result<Variant>>,
@@ -30,6 +33,8 @@ impl Countable {
                 shaders.stage(state.module, naga::ShaderStage::Fragment, state.entry_point)
             })
             .transpose()?;
+        #[cfg(wgpu_30)]
+        let immediate_size = Some(immediate_size(&vertex, fragment.as_ref()));
         let blueprint =
             counts_in_shaders.then(|| Blueprint::new(gpu, descriptor, vertex, fragment));
         let plain = gpu.checked(|device| {
@@ -42,7 +47,14 @@ impl Countable {
             })
         })?;
         let topology = descriptor.primitive.topology;
-        Ok(Self { plain, topology, blueprint, variant: OnceLock::new() })
+        Ok(Self {
+            plain,
+            topology,
+            #[cfg(wgpu_30)]
+            immediate_size,
+            blueprint,
+            variant: OnceLock::new(),
+        })
     }
 
     pub(crate) fn built_variant(&self) -> Option<&Variant> {
@@ -61,6 +73,11 @@ impl Countable {
         });
         built?.as_ref().map_err(Error::clone)
     }
+}
+
+#[cfg(wgpu_30)]
+fn immediate_size(vertex: &super::shader::Stage, fragment: Option<&super::shader::Stage>) -> u32 {
+    super::layout::Bindings::of(fragment.into_iter().chain([vertex])).immediate_size
 }
 
 impl fmt::Debug for Countable {

@@ -12,7 +12,7 @@ use super::shader::Stage;
 pub(super) struct Bindings {
     /// By group, then by binding. An entry is `None` if a layout cannot be derived for it.
     groups: BTreeMap<u32, BTreeMap<u32, Option<wgpu::BindGroupLayoutEntry>>>,
-    immediate_size: u32,
+    pub(super) immediate_size: u32,
 }
 
 impl Bindings {

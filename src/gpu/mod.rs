@@ -26,6 +26,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use crate::compat;
 use crate::error::{Error, Result};
 use crate::ledger::{Channel, PerChannel};
 use crate::options::Options;
@@ -86,7 +87,7 @@ impl Gpu {
         queue: &wgpu::Queue,
         options: &Options,
     ) -> Result<Self> {
-        if device.queue() != *queue {
+        if !compat::is_queue_of(device, queue) {
             return Err(Error::InvalidCall("the queue belongs to another device"));
         }
         let quirks = Quirks::choose(&device.adapter_info(), options.quirks_on, options.quirks_off);
@@ -171,7 +172,8 @@ impl Gpu {
         &self,
         commands: wgpu::CommandBuffer,
     ) -> Result<Option<wgpu::SubmissionIndex>> {
-        catch_unwind(AssertUnwindSafe(|| self.queue.submit([commands]))).map_err(|_| {
+        let submit = || compat::index_of(self.queue.submit([commands]));
+        catch_unwind(AssertUnwindSafe(submit)).map_err(|_| {
             self.mark_lost();
             Error::DeviceLost
         })
@@ -243,6 +245,7 @@ pub(crate) fn texture_descriptor(
         format,
         usage,
         view_formats: &[],
+        #[cfg(not(wgpu_30))]
         texture_binding_view_dimension: None,
     }
 }

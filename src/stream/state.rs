@@ -2,8 +2,11 @@
 
 use super::base::{Resource, Stream};
 use crate::commands::{Bound, Call, State};
+use crate::compat::BINDS_EMPTY_SLICES;
 use crate::error::Error;
 use crate::pipeline::Pipeline;
+
+const EMPTY_SLICE: Error = Error::InvalidCall("this version of wgpu cannot bind an empty slice");
 
 fn bytes(slice: wgpu::BufferSlice<'_>) -> [u64; 2] {
     [slice.offset(), slice.offset() + slice.size()]
@@ -61,6 +64,9 @@ impl Stream {
         }
         let slot = slot as u8;
         let Some(slice) = slice else { return self.state.set(Call::NoVertices { slot }) };
+        if !BINDS_EMPTY_SLICES && slice.size() == 0 {
+            return self.refuse(EMPTY_SLICE);
+        }
         self.note_bind(Resource::Buffer(slice.buffer()));
         let buffer = Some(self.operands.buffers.add(slice.buffer()));
         self.state.set(Call::Vertices { slot, buffer, bytes: bytes(slice) });
@@ -82,6 +88,9 @@ impl Stream {
         slice: wgpu::BufferSlice<'_>,
         format: wgpu::IndexFormat,
     ) {
+        if !BINDS_EMPTY_SLICES && slice.size() == 0 {
+            return self.refuse(EMPTY_SLICE);
+        }
         self.note_bind(Resource::Buffer(slice.buffer()));
         let buffer = self.operands.buffers.add(slice.buffer());
         self.state.set(Call::Indices { buffer, bytes: bytes(slice), format });
