@@ -4,8 +4,13 @@
 
 pub(crate) use current::*;
 
+/// What a poll says, unless it panicked.
+type Polled = Option<Result<wgpu::PollStatus, wgpu::PollError>>;
+
 #[cfg(not(wgpu_30))]
 mod current {
+    use std::time::Duration;
+
     /// What `Queue::submit` returns.
     pub(crate) type Submission<Index> = Option<Index>;
 
@@ -35,6 +40,15 @@ mod current {
 
     pub(crate) fn is_queue_of(device: &wgpu::Device, queue: &wgpu::Queue) -> bool {
         device.queue() == *queue
+    }
+
+    /// Waits for a submission, or for all of them.
+    pub(crate) fn wait(
+        submission_index: Option<wgpu::SubmissionIndex>,
+        timeout: Duration,
+        poll: impl FnOnce(wgpu::PollType) -> super::Polled,
+    ) -> super::Polled {
+        poll(wgpu::PollType::Wait { submission_index, timeout: Some(timeout) })
     }
 }
 
@@ -87,5 +101,23 @@ mod current {
         queue.on_submitted_work_done(move || _ = sender.send(()));
         device.poll(wgpu::PollType::wait_indefinitely()).is_err()
             || receiver.recv_timeout(GRACE).is_ok()
+    }
+
+    /// A wait that times out can panic if another thread polls. So one for a given submission has no
+    /// timeout, and any other is a poll and a short sleep.
+    pub(crate) fn wait(
+        submission_index: Option<wgpu::SubmissionIndex>,
+        timeout: Duration,
+        poll: impl FnOnce(wgpu::PollType) -> super::Polled,
+    ) -> super::Polled {
+        if submission_index.is_some() || cfg!(target_family = "wasm") {
+            return poll(wgpu::PollType::Wait { submission_index, timeout: None });
+        }
+        let polled = poll(wgpu::PollType::Poll);
+        if !matches!(polled, Some(Ok(wgpu::PollStatus::Poll))) {
+            return polled;
+        }
+        std::thread::sleep(timeout / 10);
+        Some(Err(wgpu::PollError::Timeout))
     }
 }

@@ -107,6 +107,12 @@ pub enum Error {
          libgl1-mesa-dri)"
     )]
     NoAdapter,
+    /// A command of ours was given to a plain wgpu encoder or pass that the layer does not wrap.
+    #[error(
+        "this device is not wrapped; get it from the instance that `wgpu_query::layer::wrap` \
+         returns (in a test, use `Setup::layer`), or record with `Engine::record`"
+    )]
+    NotWrapped,
     /// A buffer or a range of it does not suit the call.
     #[error(transparent)]
     Buffer(#[from] BufferError),
@@ -176,6 +182,9 @@ pub enum Uncountable {
          single level"
     )]
     UnknownTargetSize,
+    /// Counting needs shaders here, and the layer cannot see into a pipeline. Holds what it is or has.
+    #[error("this device counts in shaders and cannot rewrite {0}; use a `BinaryOcclusion` query")]
+    Opaque(&'static str),
     /// wgpu gives a query one slot, and a multiview pass needs one for each view.
     #[error("the pass is multiview; measure in a pass with one view")]
     Multiview,

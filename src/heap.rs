@@ -48,8 +48,8 @@ use crate::util::lock;
 /// ```
 #[doc(alias = "ID3D12QueryHeap")]
 pub struct QueryHeap {
-    core: Arc<Core>,
-    store: Arc<HeapStore>,
+    pub(crate) core: Arc<Core>,
+    pub(crate) store: Arc<HeapStore>,
 }
 
 impl Engine {

@@ -7,6 +7,7 @@
 //!
 //! | To | Use |
 //! |---|---|
+//! | Measure any wgpu code, unchanged | the `layer` module |
 //! | Keep your own encoders, threads and `submit` | [`Recorder`], or [`SinglePass`] for one pass |
 //! | Have one stream of commands, as in Direct3D 9 | [`Context`] |
 //! | Ask every frame, and read the newest answer | [`Latest`] |
@@ -18,7 +19,7 @@
 //! | Test a renderer without a window | the `testing` module |
 //!
 //! Commands are methods of the traits [`Record`], [`Draw`] and [`Encode`], which the [`prelude`]
-//! brings in. Each of the four modules is a cargo feature, and all but `testing` are on by default.
+//! brings in. Each module is a cargo feature, and all but `layer` and `testing` are on by default.
 //!
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
 //! run on software Vulkan, GL and DX12 drivers, and not on Metal, Windows or any real GPU.
@@ -40,6 +41,8 @@ mod gpu;
 mod heap;
 mod heap_type;
 mod latest;
+#[cfg(feature = "layer")]
+pub mod layer;
 mod ledger;
 mod options;
 mod pipeline;
@@ -74,16 +77,21 @@ pub use query::{
     TimestampFrequency, VertexCache, VertexTimings, Visibility,
 };
 pub use quirks::Quirk;
+#[cfg(feature = "layer")]
+pub use record::Resolve;
 pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass, SinglePass};
 pub use stream::PredicationOp;
 
 /// The traits whose methods record commands.
 pub mod prelude {
+    #[cfg(feature = "layer")]
+    pub use crate::Resolve;
     pub use crate::{Draw, Encode, Record};
 }
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/browser.md")]
+#[doc = include_str!("../docs/layer.md")]
 #[doc = include_str!("../docs/testing.md")]
 struct ManualExamples;

@@ -6,6 +6,7 @@
 mod common;
 mod culling;
 mod draws;
+mod layer;
 mod ours;
 mod polling;
 mod raw;
@@ -38,6 +39,8 @@ fn main() -> Result<()> {
         ("hierarchy", culling::by_hierarchy),
         ("scale", scale),
         ("bytes", bytes),
+        ("layer", layer::figures),
+        ("layer.large", layer::large),
     ];
     let wanted: Vec<_> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

@@ -81,7 +81,10 @@ pub fn square(number: u32) -> Range<u32> {
 
 impl Stage {
     pub fn new() -> Result<Self> {
-        let engine = gpu::open(Options::new())?;
+        Self::on(gpu::open(Options::new())?)
+    }
+
+    pub fn on(engine: Engine) -> Result<Self> {
         let [color, depth] = [COLOR, DEPTH].map(|format| {
             engine
                 .device()

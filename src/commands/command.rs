@@ -1,5 +1,7 @@
 //! Commands. They are small and own nothing, because there are several for every draw.
 
+use std::ops::Range;
+
 use crate::ledger::Channels;
 
 /// A place in one of the lists of [`Operands`](super::Operands), or of a plan.
@@ -98,6 +100,29 @@ pub(crate) enum Arguments {
 }
 
 impl Arguments {
+    #[inline]
+    pub(crate) fn draw(vertices: Range<u32>, instances: Range<u32>) -> Self {
+        let (first, first_instance) = (vertices.start, instances.start);
+        Self::Draw {
+            count: vertices.len() as u32,
+            instances: instances.len() as u32,
+            first,
+            first_instance,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn indexed(indices: Range<u32>, base_vertex: i32, instances: Range<u32>) -> Self {
+        let (count, first, first_instance) = (indices.len() as u32, indices.start, instances.start);
+        Self::Indexed {
+            count,
+            instances: instances.len() as u32,
+            first,
+            base_vertex,
+            first_instance,
+        }
+    }
+
     /// Over all instances, or the most that fits.
     #[inline]
     pub(crate) fn vertices(self) -> u32 {

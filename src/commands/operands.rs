@@ -82,10 +82,13 @@ impl Indirect {
 }
 
 /// Draws that do not fit in a [`Call`].
-#[derive(Debug)]
 pub(crate) enum Rare {
     Indirect(Indirect),
     Bundles(Vec<wgpu::RenderBundle>),
+    #[cfg(feature = "layer")]
+    OnRenderPass(Box<dyn Fn(&mut wgpu::RenderPass<'_>) + Send + Sync>),
+    #[cfg(feature = "layer")]
+    OnComputePass(Box<dyn Fn(&mut wgpu::ComputePass<'_>) + Send + Sync>),
 }
 
 #[derive(Default)]

@@ -75,6 +75,39 @@ impl Countable {
     }
 }
 
+/// For pipelines that the application has made itself.
+#[cfg(feature = "layer")]
+impl Countable {
+    pub(crate) fn around(plain: wgpu::RenderPipeline, topology: wgpu::PrimitiveTopology) -> Self {
+        Self {
+            plain,
+            topology,
+            #[cfg(wgpu_30)]
+            immediate_size: None,
+            blueprint: None,
+            variant: OnceLock::new(),
+        }
+    }
+
+    /// Lets a variant be built. `descriptor` is the pipeline's, but for its layout.
+    pub(crate) fn describe(
+        &mut self,
+        gpu: &Gpu,
+        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
+        vertex: super::Stage,
+        fragment: Option<super::Stage>,
+    ) {
+        #[cfg(wgpu_30)]
+        self.immediate_size.replace(immediate_size(&vertex, fragment.as_ref()));
+        self.blueprint = Some(Blueprint::new(gpu, descriptor, vertex, fragment));
+    }
+
+    /// Says why no variant can be built.
+    pub(crate) fn refuse(&mut self, cause: Error) {
+        self.variant = OnceLock::from(Err(cause));
+    }
+}
+
 #[cfg(wgpu_30)]
 fn immediate_size(vertex: &super::shader::Stage, fragment: Option<&super::shader::Stage>) -> u32 {
     super::layout::Bindings::of(fragment.into_iter().chain([vertex])).immediate_size

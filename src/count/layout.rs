@@ -88,6 +88,16 @@ impl Bindings {
     }
 }
 
+/// See [`Bindings::derive_layout`].
+#[cfg(feature = "layer")]
+pub(crate) fn derive_layout(
+    device: &wgpu::Device,
+    vertex: &Stage,
+    fragment: Option<&Stage>,
+) -> Option<wgpu::PipelineLayout> {
+    Bindings::of([vertex].into_iter().chain(fragment)).derive_layout(device)
+}
+
 /// One entry that serves two stages.
 fn merge(
     known: wgpu::BindGroupLayoutEntry,

@@ -13,3 +13,8 @@ pub(crate) use countable::Countable;
 pub use method::CountingMethod;
 pub use shader::ShaderModule;
 pub(crate) use shader::Shaders;
+#[cfg(feature = "layer")]
+pub(crate) use {
+    layout::derive_layout,
+    shader::{Analysis, Stage},
+};

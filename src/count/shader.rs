@@ -12,12 +12,23 @@ use crate::util::lock;
 
 /// A valid module, and what naga found out about it.
 #[derive(Debug)]
-pub(super) struct Analysis {
+pub(crate) struct Analysis {
     pub(super) module: naga::Module,
     info: ModuleInfo,
 }
 
 impl Analysis {
+    pub(crate) fn of(source: &wgpu::ShaderSource<'_>) -> Result<Self> {
+        match source {
+            wgpu::ShaderSource::Wgsl(wgsl) => Self::parse(wgsl),
+            wgpu::ShaderSource::Naga(module) => Self::new(naga::Module::clone(module), ""),
+            _ => Err(Error::unsupported(
+                "this shader source",
+                "only WGSL and naga IR can be made to count",
+            )),
+        }
+    }
+
     pub(super) fn parse(wgsl: &str) -> Result<Self> {
         Self::new(parse(wgsl)?, wgsl)
     }
@@ -41,7 +52,7 @@ pub(crate) struct Stage {
 
 impl Stage {
     /// With no name, the module must have just one entry point for `stage`, as in wgpu.
-    pub(super) fn find(
+    pub(crate) fn find(
         analysis: Arc<Analysis>,
         stage: naga::ShaderStage,
         name: Option<&str>,
@@ -101,16 +112,7 @@ impl Shaders {
         gpu: &Gpu,
         descriptor: wgpu::ShaderModuleDescriptor<'_>,
     ) -> Result<ShaderModule> {
-        let analysis = match &descriptor.source {
-            wgpu::ShaderSource::Wgsl(wgsl) => Analysis::parse(wgsl)?,
-            wgpu::ShaderSource::Naga(module) => Analysis::new(naga::Module::clone(module), "")?,
-            _ => {
-                return Err(Error::unsupported(
-                    "this shader source",
-                    "only WGSL and naga IR can be made to count",
-                ));
-            }
-        };
+        let analysis = Analysis::of(&descriptor.source)?;
         let module =
             gpu.checked(|device| device.create_shader_module(descriptor)).map_err(|error| {
                 match error {

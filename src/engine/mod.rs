@@ -14,7 +14,7 @@ pub use usage::Usage;
 
 use std::fmt;
 use std::sync::atomic::AtomicU8;
-use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 
 use crate::commands::Operands;
 use crate::count::Shaders;
@@ -57,8 +57,21 @@ pub struct Engine {
     pub(crate) core: Arc<Core>,
 }
 
+/// What a new engine asks of the layer, which lies above it. Set when an adapter is first wrapped.
+pub(crate) static LAYER: OnceLock<Layer> = OnceLock::new();
+
+/// Both leave a device that is not wrapped alone.
+pub(crate) struct Layer {
+    /// The same device, with encoders that the layer does not record.
+    pub(crate) device_for_engine: fn(&wgpu::Device) -> wgpu::Device,
+    /// Makes the device's own encoders record for the engine.
+    pub(crate) attach: fn(&Engine),
+}
+
 /// What an engine shares with its queries and recordings.
 pub(crate) struct Core {
+    /// As the application gave it. Under the layer, `gpu` has another handle.
+    device: wgpu::Device,
     pub(crate) gpu: Gpu,
     pub(crate) options: Options,
     pub(crate) capabilities: Capabilities,
@@ -100,11 +113,13 @@ impl Engine {
         queue: &wgpu::Queue,
         options: Options,
     ) -> Result<Self> {
-        let mut gpu = Gpu::new(device, queue, &options)?;
+        let beneath = LAYER.get().map(|layer| (layer.device_for_engine)(device));
+        let mut gpu = Gpu::new(beneath.as_ref().unwrap_or(device), queue, &options)?;
         gpu.try_occlusion_query().await?;
         let core = Core {
             capabilities: Capabilities::detect(&gpu, &options).await?,
             ledger: Mutex::new(Ledger::new(&options, queue.get_timestamp_period())),
+            device: device.clone(),
             gpu,
             options,
             shaders: Shaders::default(),
@@ -115,12 +130,14 @@ impl Engine {
             reader: Mutex::default(),
             waiters: waiting::Waiters::default(),
         };
-        Ok(Self { core: Arc::new(core) })
+        let engine = Self { core: Arc::new(core) };
+        LAYER.get().inspect(|layer| (layer.attach)(&engine));
+        Ok(engine)
     }
 
     /// The device that the engine was made on.
     pub fn device(&self) -> &wgpu::Device {
-        &self.core.gpu.device
+        &self.core.device
     }
 
     /// That device's queue.

@@ -184,7 +184,7 @@ impl Gpu {
         &self,
         submission_index: Option<wgpu::SubmissionIndex>,
     ) -> Result<bool> {
-        match self.poll(wgpu::PollType::Wait { submission_index, timeout: Some(SHORT_WAIT) }) {
+        match compat::wait(submission_index, SHORT_WAIT, |how| self.poll(how)) {
             None => Err(Error::DeviceLost),
             Some(status) => Ok(!matches!(status, Err(wgpu::PollError::Timeout))),
         }

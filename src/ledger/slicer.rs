@@ -109,6 +109,11 @@ impl Slicer {
         ended
     }
 
+    #[cfg(feature = "layer")]
+    pub(crate) fn is_paused(&self) -> bool {
+        self.pauses > 0
+    }
+
     pub(crate) fn pause(&mut self) {
         self.pauses = self.pauses.saturating_add(1);
     }

@@ -139,6 +139,14 @@ impl Planner {
         self.plan.segments.get_mut(self.open.as_ref().and(self.pass.as_ref())?.latest?)
     }
 
+    /// For a call that needs a wgpu pass and is no draw.
+    #[cfg(feature = "layer")]
+    pub(crate) fn keep_open(&mut self) {
+        if self.open.is_none() {
+            self.open_segment();
+        }
+    }
+
     pub(super) fn open_segment(&mut self) {
         let is_timed = self.slicer.times_passes() && !self.is_in(PassKind::Compute);
         let tick_before = is_timed.then(|| self.tick_between_passes());

@@ -77,7 +77,11 @@ impl Wgpu {
             (pass, Call::Rare(id)) => match (&operands.rare[id.index()], pass) {
                 (Rare::Indirect(indirect), pass) => pass.indirect(scratch, indirect)?,
                 (Rare::Bundles(bundles), Render(pass)) => pass.execute_bundles(bundles),
-                (Rare::Bundles(_), Compute(_)) => {}
+                #[cfg(feature = "layer")]
+                (Rare::OnRenderPass(call), Render(pass)) => call(pass),
+                #[cfg(feature = "layer")]
+                (Rare::OnComputePass(call), Compute(pass)) => call(pass),
+                _ => {}
             },
             _ => {}
         }

@@ -117,6 +117,19 @@ impl<R: Encode> HasEncoder for Scope<'_, R> {
     }
 }
 
-impl<R: Record> Record for Scope<'_, R> {}
-impl<R: Draw> Draw for Scope<'_, R> {}
+impl<R: Record> Record for Scope<'_, R> {
+    #[cfg(feature = "layer")]
+    crate::record::pass_on!(Record, |this| this.target);
+}
+
+impl<R: Draw> Draw for Scope<'_, R> {
+    #[inline]
+    fn set_pipeline(&mut self, pipeline: &impl crate::AsPipeline) {
+        self.target.set_pipeline(pipeline);
+    }
+
+    #[cfg(feature = "layer")]
+    crate::record::pass_on!(Draw, |this| this.target);
+}
+
 impl<R: Encode> Encode for Scope<'_, R> {}

@@ -12,6 +12,9 @@ pub trait Draw: Record {
     /// Sets the pipeline: a countable [`RenderPipeline`](crate::RenderPipeline) or a plain one.
     #[inline]
     fn set_pipeline(&mut self, pipeline: &impl AsPipeline) {
+        #[cfg(feature = "layer")]
+        self.command(|stream| crate::layer::set_pipeline(stream, pipeline.to_pipeline()));
+        #[cfg(not(feature = "layer"))]
         self.command(|stream| stream.set_pipeline(pipeline.to_pipeline()));
     }
 
@@ -83,22 +86,14 @@ pub trait Draw: Record {
     #[doc(alias = "DrawPrimitive")]
     #[inline]
     fn draw(&mut self, vertices: Range<u32>, instances: Range<u32>) {
-        let (count, first, first_instance) =
-            (vertices.len() as u32, vertices.start, instances.start);
-        let instances = instances.len() as u32;
-        self.command(|stream| {
-            stream.draw(Arguments::Draw { count, instances, first, first_instance })
-        });
+        self.command(|stream| stream.draw(Arguments::draw(vertices, instances)));
     }
 
     /// Draws indices.
     #[doc(alias = "DrawIndexedPrimitive")]
     #[inline]
     fn draw_indexed(&mut self, indices: Range<u32>, base_vertex: i32, instances: Range<u32>) {
-        let (count, first, first_instance) = (indices.len() as u32, indices.start, instances.start);
-        let instances = instances.len() as u32;
-        let arguments = Arguments::Indexed { count, instances, first, base_vertex, first_instance };
-        self.command(|stream| stream.draw(arguments));
+        self.command(|stream| stream.draw(Arguments::indexed(indices, base_vertex, instances)));
     }
 
     /// Draws vertices, with the arguments in a buffer.
@@ -153,8 +148,11 @@ pub trait Draw: Record {
     }
 
     /// Runs render bundles. Unlike in wgpu, the pipeline and bindings are kept. Where the engine
-    /// counts in shaders, a bundle's samples cannot be counted.
+    /// counts in shaders, a bundle's samples can be counted only through the layer.
     fn execute_bundles<'a>(&mut self, bundles: impl IntoIterator<Item = &'a wgpu::RenderBundle>) {
+        #[cfg(feature = "layer")]
+        self.command(|stream| crate::layer::execute_bundles(stream, bundles));
+        #[cfg(not(feature = "layer"))]
         self.command(|stream| stream.execute_bundles(bundles.into_iter().cloned().collect()));
     }
 }

@@ -3,6 +3,8 @@
 mod draw;
 mod encode;
 mod passes;
+#[cfg(feature = "layer")]
+mod plain;
 mod queries;
 mod recorder;
 mod single;
@@ -10,6 +12,10 @@ mod single;
 pub use draw::Draw;
 pub use encode::Encode;
 pub use passes::{ComputePass, RenderPass};
+#[cfg(feature = "layer")]
+pub use plain::Resolve;
+#[cfg(feature = "layer")]
+pub(crate) use plain::pass_on;
 pub use queries::Record;
 pub(crate) use queries::{HasEncoder, HasStream};
 pub use recorder::Recorder;

@@ -57,7 +57,11 @@ impl Engine {
     /// Starts a recording on an encoder of the engine's device. What the encoder already holds
     /// comes first, and it can be used again after [`Recorder::finish`].
     pub fn record<'a>(&self, encoder: &'a mut wgpu::CommandEncoder) -> Result<Recorder<'a>> {
+        #[cfg(feature = "layer")]
+        crate::layer::finish_recording(encoder);
         let stream = Stream::new(&self.core, Order::Application)?;
+        #[cfg(feature = "layer")]
+        crate::layer::lend(encoder);
         stream.watch(encoder);
         Ok(Recorder { stream, encoder, is_finished: false })
     }
@@ -112,5 +116,7 @@ impl Drop for Recorder<'_> {
         if !self.is_finished {
             self.stream.abandon(Some(self.encoder));
         }
+        #[cfg(feature = "layer")]
+        crate::layer::take_back(self.encoder);
     }
 }

@@ -95,6 +95,13 @@ impl Stream {
         self.refusal.get_or_insert(error);
     }
 
+    #[cfg(feature = "layer")]
+    #[inline]
+    pub(crate) fn has_refusal(&self) -> bool {
+        self.refusal.is_some()
+    }
+
+    #[inline]
     pub(crate) fn take_refusal(&mut self) -> Result<()> {
         self.refusal.take().map_or_else(|| self.core.gpu.errors.take_late(), Err)
     }

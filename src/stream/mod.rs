@@ -13,6 +13,8 @@ mod predicate;
 mod predication;
 mod state;
 mod transfer;
+#[cfg(feature = "layer")]
+mod unseen;
 
 pub(crate) use base::{Extension, Resource, Stream};
 pub use predicate::PredicationOp;

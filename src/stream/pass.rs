@@ -38,11 +38,15 @@ impl Stream {
         if attachments.clears() {
             self.check_unpredicated("a load operation that clears")?;
         }
+        self.begin_checked_render_pass(attachments);
+        Ok(())
+    }
+
+    pub(crate) fn begin_checked_render_pass(&mut self, attachments: Attachments) {
         self.end_pass();
         self.planner.begin_pass(describe(PassKind::Render, attachments));
         self.state.debug_depth_at_pass = self.state.debug_depth;
         self.state.reset();
-        Ok(())
     }
 
     pub(crate) fn begin_compute_pass(&mut self, descriptor: &wgpu::ComputePassDescriptor<'_>) {

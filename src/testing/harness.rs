@@ -27,6 +27,9 @@ impl Harness {
     }
 
     pub(super) fn open(setup: &Setup, adapter: &wgpu::Adapter) -> Result<Self> {
+        #[cfg(feature = "layer")]
+        let adapter =
+            &if setup.has_layer { crate::layer::wrap_adapter(adapter) } else { adapter.clone() };
         let request = adapter.request_device(&wgpu::DeviceDescriptor {
             label: Some("wgpu-query test"),
             required_features: setup.features.unwrap_or(crate::features(adapter))

@@ -22,6 +22,8 @@ mod harness;
 mod measure;
 mod run;
 mod setup;
+#[cfg(feature = "layer")]
+mod submits;
 
 pub use harness::Harness;
 pub use measure::Measurement;

@@ -38,6 +38,8 @@ pub struct Setup {
     pub(super) features: Option<wgpu::Features>,
     pub(super) options: Options,
     pub(super) timeout: Duration,
+    #[cfg(feature = "layer")]
+    pub(super) has_layer: bool,
 }
 
 impl Setup {
@@ -52,6 +54,8 @@ impl Setup {
             features: None,
             options: Options::new(),
             timeout: Duration::from_secs(60),
+            #[cfg(feature = "layer")]
+            has_layer: false,
         }
     }
 
@@ -82,6 +86,12 @@ impl Setup {
     /// Sets the engine's options.
     pub fn options(self, options: Options) -> Self {
         Self { options, ..self }
+    }
+
+    /// Opens the device through the [layer](crate::layer), so that plain wgpu code can be measured.
+    #[cfg(feature = "layer")]
+    pub fn layer(self) -> Self {
+        Self { has_layer: true, ..self }
     }
 
     /// Sets how long a measurement waits for the GPU.

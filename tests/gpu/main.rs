@@ -18,6 +18,7 @@ mod heaps;
 mod helpers;
 mod imports;
 mod latest;
+mod layer;
 mod measured;
 mod models;
 mod pacing;

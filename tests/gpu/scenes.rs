@@ -3,7 +3,7 @@
 #[path = "../../examples/replay/player.rs"]
 mod player;
 #[path = "../../examples/replay/script.rs"]
-mod script;
+pub mod script;
 
 use std::path::Path;
 

@@ -1,0 +1,183 @@
+//! Gets bind groups and buffers through a stream, which takes public handles where we are given
+//! inner ones. To make a public handle for every draw would cost as much as the draw.
+
+use std::ops::Deref;
+use std::sync::{Arc, Mutex};
+
+use wgpu::custom::{BindGroupInterface, BufferInterface, DispatchBindGroup, DispatchBuffer};
+
+use super::handles;
+use super::interfaces::{Custom, implement};
+use crate::compat::SliceSize;
+use crate::stream::Stream;
+use crate::util::{Shrinker, lock};
+
+/// Has both handles of the real group.
+#[derive(Debug)]
+struct BindGroup {
+    inner: DispatchBindGroup,
+    real: wgpu::BindGroup,
+}
+
+impl BindGroupInterface for BindGroup {}
+
+pub(super) fn wrap_group(inner: DispatchBindGroup) -> DispatchBindGroup {
+    DispatchBindGroup::custom(BindGroup { real: handles::bind_group(&inner), inner })
+}
+
+#[inline]
+pub(super) fn inner_group(group: &DispatchBindGroup) -> &DispatchBindGroup {
+    group.as_custom::<BindGroup>().map_or(group, |ours| &ours.inner)
+}
+
+#[inline]
+pub(super) fn set_group(
+    stream: &mut Stream,
+    index: u32,
+    group: Option<&DispatchBindGroup>,
+    offsets: &[u32],
+) {
+    let made;
+    let group = match group.map(|group| group.as_custom::<BindGroup>().ok_or(group)) {
+        Some(Ok(ours)) => Some(&ours.real),
+        Some(Err(real)) => {
+            made = handles::bind_group(real);
+            Some(&made)
+        }
+        None => None,
+    };
+    stream.set_bind_group(index, group, offsets);
+}
+
+#[derive(Debug)]
+pub(super) struct Slice {
+    pub(super) buffer: DispatchBuffer,
+    pub(super) offset: u64,
+    pub(super) size: Option<SliceSize>,
+}
+
+/// The vertex and index bindings of a recording. Its stream is given one buffer, the [`StandIn`],
+/// with the binding's place in this list as the offset.
+#[derive(Debug)]
+pub(super) struct Slices {
+    list: Vec<Slice>,
+    stand_in: wgpu::Buffer,
+    longest: usize,
+    spare: SpareList,
+}
+
+/// The emptied list of an earlier recording, kept for its capacity.
+pub(super) type SpareList = Arc<Mutex<(Vec<Slice>, Shrinker)>>;
+
+impl Slices {
+    pub(super) fn new(spare: &SpareList) -> Self {
+        let stand_in = DispatchBuffer::custom(Custom(StandIn::default()));
+        let list = std::mem::take(&mut lock(spare).0);
+        Self { list, stand_in: handles::buffer(&stand_in), longest: 0, spare: Arc::clone(spare) }
+    }
+
+    #[inline]
+    pub(super) fn add(
+        &mut self,
+        buffer: &DispatchBuffer,
+        offset: u64,
+        size: Option<SliceSize>,
+    ) -> wgpu::BufferSlice<'_> {
+        let place = self.list.len() as u64;
+        self.list.push(Slice { buffer: buffer.clone(), offset, size });
+        self.stand_in.slice(place..place + 1)
+    }
+
+    /// Lets the passes that `play` makes look the bindings up, then forgets them.
+    pub(super) fn play(&mut self, play: impl FnOnce()) {
+        let stand_in = self.stand_in.as_custom().map(|ours: &Custom<StandIn>| &ours.0.0);
+        let swap =
+            |list: &mut Vec<Slice>| stand_in.map(|lent| std::mem::swap(&mut *lock(lent), list));
+        swap(&mut self.list);
+        play();
+        swap(&mut self.list);
+        self.longest = self.longest.max(self.list.len());
+        self.list.clear();
+    }
+}
+
+impl Drop for Slices {
+    fn drop(&mut self) {
+        self.list.clear();
+        let (list, shrinker) = &mut *lock(&self.spare);
+        if self.list.capacity() > list.capacity() {
+            *list = std::mem::take(&mut self.list);
+            shrinker.review(list, self.longest);
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+struct StandIn(Mutex<Vec<Slice>>);
+
+impl Deref for StandIn {
+    type Target = dyn BufferInterface;
+
+    fn deref(&self) -> &Self::Target {
+        unreachable!("a stream only binds the stand-in")
+    }
+}
+
+implement!(BufferInterface for StandIn);
+
+#[cfg(not(wgpu_30))]
+impl StandIn {
+    fn size(&self) -> u64 {
+        u64::MAX
+    }
+
+    fn usage(&self) -> wgpu::BufferUsages {
+        wgpu::BufferUsages::VERTEX | wgpu::BufferUsages::INDEX
+    }
+}
+
+/// The list of a stand-in, held by the pass that is being played so that it needs no lock.
+#[derive(Debug, Default)]
+pub(super) struct Lookup {
+    stand_in: Option<DispatchBuffer>,
+    list: Vec<Slice>,
+}
+
+impl Lookup {
+    /// What a binding of `buffer` stands for, or `None` if the buffer is a real one.
+    #[inline]
+    pub(super) fn find(&mut self, buffer: &DispatchBuffer, offset: u64) -> Option<&Slice> {
+        if self.stand_in.as_ref() != Some(buffer) {
+            self.list = std::mem::take(&mut lock(&buffer.as_custom::<Custom<StandIn>>()?.0.0));
+            self.stand_in = Some(buffer.clone());
+        }
+        Some(&self.list[offset as usize])
+    }
+}
+
+impl Drop for Lookup {
+    fn drop(&mut self) {
+        if let Some(ours) =
+            self.stand_in.as_ref().and_then(DispatchBuffer::as_custom::<Custom<StandIn>>)
+        {
+            *lock(&ours.0.0) = std::mem::take(&mut self.list);
+        }
+    }
+}
+
+/// Makes public handles, and keeps the last, as calls in a row often name the same object.
+#[derive(Debug)]
+pub(super) struct Latest<Inner, Public>(Option<(Inner, Public)>);
+
+impl<Inner, Public> Default for Latest<Inner, Public> {
+    fn default() -> Self {
+        Self(None)
+    }
+}
+
+impl<Inner: Clone + PartialEq, Public> Latest<Inner, Public> {
+    pub(super) fn get(&mut self, inner: &Inner, make: fn(&Inner) -> Public) -> &Public {
+        self.0.take_if(|(latest, _)| latest != inner);
+        &self.0.get_or_insert_with(|| (inner.clone(), make(inner))).1
+    }
+}

@@ -1,0 +1,63 @@
+//! Queries on plain wgpu encoders and passes, around code that knows nothing of this crate.
+//!
+//! [`wrap`] the instance, and get the adapter, device, queue and surfaces from it as usual. They
+//! are wgpu's own types. Once the device has an [`Engine`](crate::Engine), its encoders and passes take the
+//! commands of [`Record`](crate::Record), and all its pipelines and bundles can be counted.
+//!
+//! ```
+//! # fn render(_: &wgpu::Device, _: &mut wgpu::CommandEncoder) {}
+//! # pollster::block_on(async {
+//! use wgpu_query::{Engine, Occlusion, prelude::*};
+//!
+//! let instance = wgpu_query::layer::wrap(wgpu::Instance::default());
+//! let adapter = instance.request_adapter(&Default::default()).await?;
+//! let (device, queue) = adapter.request_device(&Default::default()).await?;
+//! let engine = Engine::new(&device, &queue)?;
+//! let query = engine.create::<Occlusion>()?;
+//!
+//! let mut encoder = device.create_command_encoder(&Default::default());
+//! encoder.begin(&query)?;
+//! render(&device, &mut encoder); // any wgpu code; this draws nothing
+//! encoder.end(&query)?;
+//! queue.submit([encoder.finish()]);
+//! assert_eq!(query.await?, 0);
+//! # Ok::<(), Box<dyn std::error::Error>>(()) }).unwrap();
+//! ```
+//!
+//! Each encoder is one recording, as with a [`Recorder`](crate::Recorder), of the newest engine on
+//! its device. `docs/layer.md` has the rules and the limits.
+
+mod bindings;
+mod bundle;
+mod compute_pass;
+mod device;
+mod encoder;
+mod handles;
+mod instance;
+mod interfaces;
+mod observer;
+mod own_set;
+mod pass;
+mod pipelines;
+mod plain;
+mod query_sets;
+mod queue;
+mod recording;
+mod render_pass;
+mod shaders;
+mod shared;
+mod unchecked;
+
+pub(crate) use bundle::execute_bundles;
+pub(crate) use compute_pass::compute_pass_stream;
+pub(crate) use encoder::{encoder_stream, finish_recording, lend, take_back};
+#[cfg(feature = "testing")]
+pub(crate) use instance::wrap_adapter;
+pub use instance::{Wrapped, real, wrap};
+pub(crate) use pipelines::set_pipeline;
+pub(crate) use render_pass::render_pass_stream;
+#[allow(unused_imports, reason = "not every set of features watches")]
+pub(crate) use {
+    device::observe,
+    observer::{Event, Observer, Watch},
+};

@@ -1,0 +1,40 @@
+//! Lets the profiler and the test helpers follow every encoder of a wrapped device.
+
+use std::fmt::Debug;
+
+use crate::error::Error;
+use crate::stream::Stream;
+
+pub(crate) trait Observer: Debug + Send + Sync {
+    /// Asked when an encoder starts a recording: at its first pass, debug group or query.
+    fn watch(&self, encoder_label: Option<&str>) -> Option<Box<dyn Watch>>;
+
+    /// Passes are recorded where no watch sees them.
+    fn miss(&self, _cause: &Error) {}
+}
+
+/// Follows one recording. Its stream may be that of another engine on the same device.
+pub(crate) trait Watch: Send {
+    fn see(&mut self, stream: &mut Stream, event: Event<'_>);
+
+    /// Asked after [`Event::Finish`]. wgpu calls the result once the GPU has run the recording.
+    fn when_run(&mut self) -> Option<Box<dyn FnOnce() + Send>> {
+        None
+    }
+}
+
+/// Each comes between passes. The groups are the encoder's own, not those inside a pass.
+#[derive(Clone, Copy, Debug)]
+#[allow(dead_code, reason = "each feature that watches reads a part")]
+pub(crate) enum Event<'a> {
+    Start,
+    PushGroup(&'a str),
+    PopGroup,
+    BeginPass {
+        label: Option<&'a str>,
+        is_compute: bool,
+    },
+    EndPass,
+    /// Groups may still be open. An encoder that is dropped never gets here.
+    Finish,
+}

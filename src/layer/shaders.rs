@@ -1,0 +1,69 @@
+//! Shader modules. Each keeps its source, which is analysed only if a counting variant needs it.
+
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
+use wgpu::ShaderSource;
+use wgpu::custom::{DispatchDevice, DispatchShaderModule};
+
+use super::handles;
+use super::interfaces::{Custom, implement, stands_for};
+use crate::count::Analysis;
+use crate::error::{Result, Uncountable};
+
+#[derive(Debug)]
+struct Module {
+    inner: DispatchShaderModule,
+    real: wgpu::ShaderModule,
+    source: Option<Arc<Source>>,
+}
+
+stands_for!(Module, inner: DispatchShaderModule);
+implement!(ShaderModuleInterface for Module);
+
+#[derive(Debug)]
+pub(super) struct Source {
+    code: ShaderSource<'static>,
+    analysis: OnceLock<Result<Arc<Analysis>>>,
+}
+
+impl Source {
+    pub(super) fn of(module: &wgpu::ShaderModule) -> Result<Arc<Self>, Uncountable> {
+        let cause = match module.as_custom::<Custom<Module>>().map(|ours| &ours.0.source) {
+            Some(Some(source)) => return Ok(Arc::clone(source)),
+            Some(None) => "a shader that is neither WGSL nor naga IR",
+            None => "a pass-through shader, or one of the real device",
+        };
+        Err(Uncountable::Opaque(cause))
+    }
+
+    pub(super) fn analysis(&self) -> Result<Arc<Analysis>> {
+        self.analysis.get_or_init(|| Analysis::of(&self.code).map(Arc::new)).clone()
+    }
+}
+
+pub(super) fn create(
+    device: &DispatchDevice,
+    descriptor: wgpu::ShaderModuleDescriptor<'_>,
+    checks: wgpu::ShaderRuntimeChecks,
+) -> DispatchShaderModule {
+    let code = match &descriptor.source {
+        ShaderSource::Wgsl(wgsl) => Some(ShaderSource::Wgsl(Cow::Owned(wgsl.to_string()))),
+        ShaderSource::Naga(module) => Some(ShaderSource::Naga(module.clone())),
+        _ => None,
+    };
+    let source = code.map(|code| Arc::new(Source { code, analysis: OnceLock::new() }));
+    let inner = device.create_shader_module(descriptor, checks);
+    DispatchShaderModule::custom(Custom(Module {
+        real: handles::shader_module(&inner),
+        inner,
+        source,
+    }))
+}
+
+/// Points a descriptor's field at the real module.
+pub(super) fn unwrap(module: &mut &wgpu::ShaderModule) {
+    if let Some(ours) = module.as_custom::<Custom<Module>>() {
+        *module = &ours.0.real;
+    }
+}
