@@ -249,13 +249,7 @@ fn scopes_nest_over_plain_encoders_and_passes() {
         drop(pass);
         drop(frame);
         gpu.queue().submit([encoder.finish()]);
-        profiler.end_frame();
-        let start = std::time::Instant::now();
-        let frame = std::iter::repeat_with(|| profiler.poll())
-            .take_while(|_| start.elapsed() < LONG)
-            .flatten()
-            .next()
-            .unwrap();
+        let frame = next_frame(&profiler);
         let seen: Vec<_> =
             frame.scopes().map(|scope| (scope.label(), scope.depth(), scope.samples())).collect();
         assert_eq!(seen, [("frame", 0, Some(40)), ("again", 1, Some(30))]);
@@ -366,4 +360,37 @@ fn a_closure_that_submits_for_itself_is_measured() {
         assert_eq!(vertices, gpu.supports::<PipelineStatistics>().then_some(Some(12)));
         Ok(())
     });
+}
+
+#[test]
+fn a_frame_loop_gets_the_latest_count_from_any_thread() {
+    on(&[Profile::Full, Profile::Apple].map(|profile| profile.setup().layer()), |rig| {
+        let frames = |samples: u32| -> Result<u64> {
+            let (gpu, latest) = (Plain::new(rig), rig.engine().create_latest::<Occlusion>()?);
+            for _ in 0..4 {
+                let mut encoder = gpu.encoder();
+                encoder.bracket(&latest, |encoder| {
+                    gpu.paint(&mut gpu.open(encoder), patch(samples))
+                })?;
+                gpu.queue().submit([encoder.finish()]);
+            }
+            // Answers come in order, so this one follows them all.
+            gpu.count::<Occlusion>(|encoder| gpu.draw(&mut gpu.open(encoder), 1))?;
+            Ok(latest.get()?.expect("the frames have finished").answer)
+        };
+        let counts = std::thread::scope(|threads| {
+            [10, 20, 30]
+                .map(|samples| threads.spawn(move || frames(samples)))
+                .map(|thread| thread.join().unwrap())
+        });
+        assert_eq!(counts, [10, 20, 30].map(Ok));
+        Ok(())
+    });
+}
+
+fn next_frame(profiler: &Profiler) -> profile::Frame {
+    profiler.end_frame();
+    let start = std::time::Instant::now();
+    let polls = std::iter::repeat_with(|| profiler.poll());
+    polls.take_while(|_| start.elapsed() < LONG).flatten().next().expect("the frame finishes")
 }
