@@ -20,7 +20,7 @@
 //! render(&device, &mut encoder); // any wgpu code; this draws nothing
 //! encoder.end(&query)?;
 //! queue.submit([encoder.finish()]);
-//! assert_eq!(query.await?, 0);
+//! assert_eq!(query.wait(std::time::Duration::from_secs(10))?, 0);
 //! # Ok::<(), Box<dyn std::error::Error>>(()) }).unwrap();
 //! ```
 //!
