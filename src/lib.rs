@@ -16,13 +16,14 @@
 //! | Port Direct3D 9 code line for line | the `d3d9` module |
 //! | Time a frame | the `profile` module |
 //! | Skip hidden objects | the `cull` module |
+//! | Run in a browser, where nothing may block | [`Engine::new_async`], and await queries |
 //! | Test a renderer without a window | the `testing` module |
 //!
 //! Commands are methods of the traits [`Record`], [`Draw`] and [`Encode`], which the [`prelude`]
 //! brings in. Each module is a cargo feature, and all but `layer` and `testing` are on by default.
 //!
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
-//! run on software Vulkan, GL and DX12 drivers, and not on Metal, Windows or any real GPU.
+//! run on software Vulkan, GL, DX12 and WebGPU drivers, and not on Metal, Windows or any real GPU.
 
 // The lower layers serve every feature. With all of them on, nothing may be unused.
 #![cfg_attr(not(all(feature = "cull", feature = "d3d9", feature = "profile")), allow(dead_code))]

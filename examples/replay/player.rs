@@ -26,6 +26,7 @@ pub struct Player {
 
 /// What one script has made.
 struct Scene<'a> {
+    engine: &'a Engine,
     device: d3d9::Device,
     context: Context,
     painter: &'a mut Painter,
@@ -52,6 +53,7 @@ impl Player {
         pause: impl AsyncFn(),
     ) -> Result<(), Fault> {
         let mut scene = Scene {
+            engine: &self.engine,
             device: d3d9::Device::new(&self.engine),
             context: self
                 .engine
@@ -79,7 +81,9 @@ impl Scene<'_> {
         let draws = matches!(command, Command::Clear | Command::Scissor(_) | Command::Rect(_));
         ensure!(self.has_target || !draws, "there is no target yet");
         match command {
-            Command::Target { name, size, samples } => self.create_target(name, *size, *samples)?,
+            Command::Target { name, size, samples } => {
+                self.create_target(name, *size, *samples).await?
+            }
             Command::Use(name) => self.use_target(name)?,
             Command::Clear => self.context.clear(None, Some(1.0), Some(0))?,
             Command::Scissor(None) => self.context.reset_scissor_rect(),
@@ -100,9 +104,13 @@ impl Scene<'_> {
         Ok(None)
     }
 
-    fn create_target(&mut self, name: &str, size: [u32; 2], samples: u32) -> Result<()> {
+    async fn create_target(&mut self, name: &str, size: [u32; 2], samples: u32) -> Result<()> {
         ensure!(!self.canvases.contains_key(name), "there is already a target named {name:?}");
-        let canvas = Canvas::new(&self.context, size, samples).map_err(|error| {
+        // A browser refuses a bad texture late, after its view has raised an error of its own.
+        let scope = self.engine.device().push_error_scope(wgpu::ErrorFilter::Validation);
+        let canvas = Canvas::new(&self.context, size, samples);
+        drop(scope);
+        let canvas = self.engine.validated().await.and(canvas).map_err(|error| {
             let cause = error.to_string().split_whitespace().collect::<Vec<_>>().join(" ");
             anyhow!(
                 "cannot create a target of {} by {} with {samples} samples: {cause}",

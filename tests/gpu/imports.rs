@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 const CORE: &str = "compat util heap_type error platform quirks options ledger gpu count commands \
                     plan player engine query pipeline stream heap latest layer record context";
 
-fn source() -> PathBuf {
+pub fn source() -> PathBuf {
     let folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
     folders.map(|folder| folder.join("src")).find(|src| src.join("ledger").exists()).unwrap()
 }
