@@ -1,10 +1,25 @@
 // Workloads with known answers, for finding out what a device does.
 
-// Each three vertices cover the target, each time further away.
+fn covering(index: u32, depth: f32) -> vec4f {
+    return vec4f(vec2f(vec2u(index % 3u) == vec2u(1u, 2u)) * 4.0 - 1.0, depth, 1.0);
+}
+
 @vertex
 fn cover(@builtin(vertex_index) index: u32) -> @builtin(position) vec4f {
-    let corner = vec2f(vec2u(index % 3u) == vec2u(1u, 2u)) * 4.0 - 1.0;
-    return vec4f(corner, 0.25 + 0.25 * f32(index / 3u), 1.0);
+    return covering(index, 0.25);
+}
+
+// Each three vertices cover the target. The last are behind the depth that it is cleared to.
+@vertex
+fn layers(@builtin(vertex_index) index: u32) -> @builtin(position) vec4f {
+    var depths = array(0.8, 0.7, 0.4, 0.5, 0.95);
+    return covering(index, depths[index / 3u]);
+}
+
+// Shows only as the second triangle of instance 5.
+@vertex
+fn numbered(@builtin(vertex_index) index: u32, @builtin(instance_index) instance: u32) -> @builtin(position) vec4f {
+    return covering(index, select(0.95, 0.25, index >= 3u && instance == 5u));
 }
 
 // Triangles that reach set-up and are too small to cover a sample.

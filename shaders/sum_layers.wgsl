@@ -1,59 +1,67 @@
-// Adds up a counting attachment, in which each sample holds how often it was drawn.
+// Adds up a counting attachment. Each of its channels is a lane that belongs to one slice, and
+// holds how often each sample was drawn.
 
-// Pairs of low and high words.
-@group(0) @binding(0) var<storage, read_write> counters: array<atomic<u32>>;
-@group(0) @binding(1) var<uniform> slot: vec4u;
-@group(1) @binding(0) var layers: texture_2d<f32>;
-@group(1) @binding(1) var<uniform> samples: vec4u;
-@group(1) @binding(2) var multisampled_layers: texture_multisampled_2d<f32>;
-
-// Each invocation sums a square with this side.
-const SIDE = 8u;
-// A half float stays here however many more ones are added.
-const SATURATED = 2048.0;
-const OVERFLOWED = 0x80000000u;
-
-fn report(sum: u32, most: f32) {
-    let low = slot.x * 2u;
-    if sum != 0u && atomicAdd(&counters[low], sum) > ~sum {
-        atomicAdd(&counters[low + 1u], 1u);
-    }
-    if most >= SATURATED {
-        atomicOr(&counters[low + 1u], OVERFLOWED);
-    }
+struct Tally {
+    // What each lane's draws touched: the complement of the first pixel's x and y, then the x and y
+    // past the last. All four only grow, from the zeros of an empty box.
+    boxes: array<vec4u, 4>,
+    // Pairs of low and high words.
+    sums: array<atomic<u32>, 8>,
 }
 
-@compute @workgroup_size(8, 8)
+struct Attachment {
+    size: vec2u,
+    samples: u32,
+    // A count stays here however many more ones are added.
+    saturated: f32,
+    // For each lane.
+    @size(16) invocations: u32,
+}
+
+@group(0) @binding(0) var<storage, read_write> tally: Tally;
+// The boxes in clip space, for `erase_layers.wgsl`.
+@group(0) @binding(1) var<storage, read_write> drawn: array<vec4f, 4>;
+@group(0) @binding(2) var<uniform> attachment: Attachment;
+@group(0) @binding(3) var layers: texture_2d<f32>;
+
+// This and the type of `layers` are changed for a multisampled attachment.
+const IS_MULTISAMPLED = false;
+const OVERFLOWED = 0x80000000u;
+
+@compute @workgroup_size(64)
 fn sum_layers(@builtin(global_invocation_id) id: vec3u) {
-    let start = id.xy * SIDE;
-    let end = min(start + SIDE, textureDimensions(layers));
-    var sum = 0u;
+    let lane = id.y;
+    let end = min(tally.boxes[lane].zw, attachment.size);
+    let start = min(~tally.boxes[lane].xy, end);
+    if id.x == 0u {
+        let corners = vec4f(vec4u(start, end)) / vec2f(attachment.size).xyxy;
+        drawn[lane] = (corners * 2.0 - 1.0) * vec4f(1.0, -1.0, 1.0, -1.0);
+    }
+
+    let size = end - start;
+    // A pixel of a resolved attachment holds the mean of its samples.
+    let loads = select(1u, attachment.samples, IS_MULTISAMPLED);
+    let scale = f32(attachment.samples / loads);
+    let weights = select(vec4f(0.0), vec4f(scale), vec4u(0u, 1u, 2u, 3u) == vec4u(lane));
+    var sum = vec2u(0u);
     var most = 0.0;
-    for (var y = start.y; y < end.y; y++) {
-        for (var x = start.x; x < end.x; x++) {
-            // A resolved pixel holds the mean of its samples.
-            let count = round(textureLoad(layers, vec2u(x, y), 0).r * f32(samples.x));
-            sum += u32(count);
+    for (var at = id.x; at < size.x * size.y; at += attachment.invocations) {
+        let pixel = start + vec2u(at % size.x, at / size.x);
+        for (var index = 0u; index < loads; index++) {
+            let count = round(dot(textureLoad(layers, pixel, i32(index)), weights));
+            sum.x += u32(count);
+            sum.y += u32(sum.x < u32(count));
             most = max(most, count);
         }
     }
-    report(sum, most);
-}
 
-@compute @workgroup_size(8, 8)
-fn sum_multisampled_layers(@builtin(global_invocation_id) id: vec3u) {
-    let start = id.xy * SIDE;
-    let end = min(start + SIDE, textureDimensions(multisampled_layers));
-    var sum = 0u;
-    var most = 0.0;
-    for (var y = start.y; y < end.y; y++) {
-        for (var x = start.x; x < end.x; x++) {
-            for (var index = 0; index < i32(samples.x); index++) {
-                let count = textureLoad(multisampled_layers, vec2u(x, y), index).r;
-                sum += u32(count);
-                most = max(most, count);
-            }
-        }
+    if sum.x != 0u && atomicAdd(&tally.sums[lane * 2u], sum.x) > ~sum.x {
+        sum.y += 1u;
     }
-    report(sum, most);
+    if sum.y != 0u {
+        atomicAdd(&tally.sums[lane * 2u + 1u], sum.y);
+    }
+    if most >= attachment.saturated {
+        atomicOr(&tally.sums[lane * 2u + 1u], OVERFLOWED);
+    }
 }

@@ -38,6 +38,13 @@ mod current {
         size
     }
 
+    pub(crate) fn convert(
+        expr: naga::Handle<naga::Expression>,
+        target: naga::Scalar,
+    ) -> naga::Expression {
+        naga::Expression::As { expr, target }
+    }
+
     pub(crate) fn is_queue_of(device: &wgpu::Device, queue: &wgpu::Queue) -> bool {
         device.queue() == *queue
     }
@@ -88,6 +95,13 @@ mod current {
     #[cfg(feature = "layer")]
     pub(crate) fn bytes(size: SliceSize) -> u64 {
         size.get()
+    }
+
+    pub(crate) fn convert(
+        expr: naga::Handle<naga::Expression>,
+        target: naga::Scalar,
+    ) -> naga::Expression {
+        naga::Expression::As { expr, kind: target.kind, convert: Some(target.width) }
     }
 
     /// A device does not name its queue, but polling it runs the callbacks of no other.

@@ -137,6 +137,9 @@ pub enum Unsplittable {
     /// An attachment cannot be stored.
     #[error("a transient attachment cannot be stored; drop TRANSIENT_ATTACHMENT or use a new pass")]
     TransientAttachment,
+    /// The device would be lost. See [`Quirk::FewCommandBuffers`](crate::Quirk::FewCommandBuffers).
+    #[error("too many passes are waiting on this device; submit them, and record less at once")]
+    TooManyPasses,
 }
 
 /// Why work inside a bracket could not be measured. The work itself still ran.
@@ -164,19 +167,17 @@ pub enum Uncountable {
     /// The wgpu encoder was handed out, so passes may have been recorded out of sight.
     #[error("the raw encoder was handed out; `pause` around it to leave its work out of the query")]
     RawEncoder,
-    /// The pipeline leaves no room for a counter. Holds the details.
-    #[error(
-        "the pipeline has no room for a counter ({0}); free a bind group or a colour attachment, \
-         or use a `BinaryOcclusion` query"
-    )]
+    /// The pipeline leaves no room for a counter. Holds the cause and the remedy.
+    #[error("the pipeline leaves no room to count: {0}, or use a `BinaryOcclusion` query")]
     NoRoom(String),
     /// One sample was covered too often for the counting attachment.
     #[error(
-        "a sample (on GL, the samples of a pixel together) was drawn 2048 times or more between \
-         two query calls; draw fewer layers, or use a `BinaryOcclusion` query"
+        "a sample (on GL, the samples of a pixel together) was drawn more often between two query \
+         calls than the counting attachment holds, which is 2047 without 32-bit blending; draw \
+         fewer layers, or use a `BinaryOcclusion` query"
     )]
     TooManyLayers,
-    /// The counting attachment must match the target, whose size wgpu does not tell.
+    /// The counting attachment must match the target, whose size a browser does not tell.
     #[error(
         "every attachment has mip levels, so the target's size is unknown; add one that has a \
          single level"

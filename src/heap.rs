@@ -194,6 +194,7 @@ impl QueryHeap {
         // Word of a dropped recording may be waiting, and deferred timestamps need a poll.
         let _changed = if shape.resident { self.core.drain() } else { self.core.pump() };
         let ticks = self.check_written(ty, start..start + count, shape)?;
+        stream.planner.passes.check()?;
         if count == 0 {
             return Ok(());
         }

@@ -65,7 +65,7 @@ pub use context::{
     VertexStats,
 };
 pub use count::{CountingMethod, ShaderModule};
-pub use engine::{Capabilities, Engine, TimestampSupport, Usage, features};
+pub use engine::{Capabilities, Engine, TimestampSupport, Usage, features, limits};
 pub use error::{BufferError, Error, HeapError, Result, Uncountable, Unsplittable};
 pub use heap::QueryHeap;
 pub use heap_type::{HeapQueryType, HeapType};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::count::{Countable, CountingMethod, ShaderModule};
 use crate::engine::Engine;
 use crate::error::Result;
+use crate::ledger::Channel;
 use crate::options::Counting;
 
 /// A render pipeline whose samples can be counted on every back end.
@@ -58,8 +59,8 @@ impl Engine {
     ///
     /// # Errors
     ///
-    /// [`Shader`](crate::Error::Shader), with the compiler's message. The source must be WGSL or
-    /// naga IR.
+    /// [`Shader`](crate::Error::Shader), with the compiler's message. SPIR-V and GLSL need the
+    /// cargo features `spirv` and `glsl`.
     pub fn create_shader_module(
         &self,
         descriptor: wgpu::ShaderModuleDescriptor<'_>,
@@ -93,7 +94,7 @@ impl Engine {
 
 impl RenderPipeline {
     /// Builds the counting variant now, rather than at the first counted draw, and says how this
-    /// pipeline's samples are counted.
+    /// pipeline's samples are counted. The first of its kind waits for a tiny pass that checks it.
     ///
     /// # Errors
     ///
@@ -103,7 +104,7 @@ impl RenderPipeline {
         if !self.engine.counts_in_shaders() {
             return Ok(CountingMethod::QuerySet);
         }
-        Ok(self.countable.variant(&self.engine.core.gpu)?.method())
+        Ok(self.countable.variant(&self.engine.core.gpu, Channel::Counter.only())?.way.method())
     }
 }
 

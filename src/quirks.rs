@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use wgpu::Backend::{BrowserWebGpu, Gl, Metal, Vulkan};
+use wgpu::Backend::{BrowserWebGpu, Dx12, Gl, Metal, Noop, Vulkan};
 
 macro_rules! quirks {
     ($($(#[$reason:meta])* $name:ident if $driver:pat,)*) => {
@@ -28,14 +28,35 @@ quirks! {
     LateTimestamps if (Metal, _),
     /// The device is lost past 32 live timestamp sets, by reports to wgpu. The engine keeps to 8.
     FewTimestampSets if (Metal, _),
+    /// wgpu loses the device at 4,096 command buffers that are not submitted, and takes two for each
+    /// pass (wgpu 8047). A context flushes early, and a recorder refuses what needs another pass
+    /// once the engine's unfinished recordings have 1,024.
+    FewCommandBuffers if (Metal, _),
+    /// A timestamp does not wait for the pass before it (MoltenVK 1585). Those with no work between
+    /// them share a tick, and one that still overtakes costs the profiler only its own scope.
+    OverlappingTicks if (Metal, _),
+    /// An occlusion query that draws nothing keeps its slot's old value on Apple's GPUs, as Dawn's
+    /// workarounds note, and wgpu resets none on Metal. No slot is used twice.
+    StaleEmptyQueries if (Metal, _),
+    /// A timestamp that could not be taken reads 2⁶⁴ − 1, which is `MTLCounterErrorValue`. That makes
+    /// its bracket disjoint, and no later one. No clock gets there, so it is assumed of all.
+    ErrorTicks if (_, _),
+    /// Unless wgpu validates indirect draws, their shaders see vertex and instance numbers from 0,
+    /// as seen under Wine. The engine tries one when it is created, and if so refuses a predicated
+    /// draw that starts elsewhere, unless its shader is known not to look.
+    IndirectDrawsStartAtZero if (Dx12, _),
+    /// The QuerySet is not trusted to count, as if it had failed its check. No driver is listed.
+    RoughQuerySets if (Noop, _),
+    /// The storage counter is not trusted, likewise, so the counting attachment is used.
+    RoughCounters if (Noop, _),
     /// naga writes a bare `discard_fragment()`, after which some versions of Metal go on running
     /// the shader. One that may discard is counted by attachment.
     DiscardKeepsRunning if (Metal, _),
     /// wgpu's GL back end cannot bind a multisampled texture, so the counting attachment is
     /// resolved before it is summed.
     NoMultisampledBindings if (Gl, _),
-    /// wgpu's GL back end clears the wrong colour attachment when one before it is absent, so the
-    /// counting attachment is cleared in a pass of its own.
+    /// wgpu's GL back end gives a colour target the blend of another when one before it is absent.
+    /// The counting attachment fills one gap, and a pipeline with more is refused.
     TargetGaps if (Gl, _),
     /// wgpu's GL back end takes depth through -1 to 1, so it is no finer near 0 than near 1. Box
     /// tests allow for that.
@@ -49,6 +70,9 @@ quirks! {
     /// The driver finishes all earlier draws before one that binds a buffer which they write, as
     /// seen on Mesa 22. Counters are dealt out among several buffers.
     SharedStorageStalls if (Vulkan, Driver::Llvmpipe),
+    /// A shader run that has nothing to do costs as much as any other, as seen on Mesa 22. The
+    /// counting attachment is summed by few workgroups.
+    IdleInvocationsCost if (_, Driver::Llvmpipe),
     /// wgpu's occlusion queries give no answers, so shaders answer yes-or-no queries too. On WebGL2
     /// wgpu reads them too early (wgpu 9665). On WebGPU the engine tries one when it is created,
     /// as wgpu 30 and 31 do not hand the set to the browser.

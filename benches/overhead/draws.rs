@@ -6,7 +6,7 @@ use wgpu::util::DeviceExt as _;
 use wgpu_query::{Draw, Engine, RenderPipeline};
 
 use crate::common::canvas::COLOR;
-use crate::stage::{Cost, DEPTH, Stage, Stopwatch, Workload};
+use crate::stage::{Cost, Stage, Stopwatch, Workload, depth_test};
 use crate::{Figures, race, ratio};
 
 pub struct Mesh {
@@ -89,13 +89,7 @@ fn pipeline(engine: &Engine) -> Result<RenderPipeline> {
             compilation_options: Default::default(),
             targets: &[Some(COLOR.into())],
         }),
-        depth_stencil: Some(wgpu::DepthStencilState {
-            format: DEPTH,
-            depth_write_enabled: Some(true),
-            depth_compare: Some(wgpu::CompareFunction::Less),
-            stencil: Default::default(),
-            bias: Default::default(),
-        }),
+        depth_stencil: Some(depth_test(true)),
         primitive: Default::default(),
         multisample: Default::default(),
         multiview_mask: None,

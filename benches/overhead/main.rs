@@ -4,6 +4,7 @@
 
 #[path = "../../examples/common/mod.rs"]
 mod common;
+mod counting;
 mod culling;
 mod draws;
 mod layer;
@@ -34,6 +35,7 @@ fn main() -> Result<()> {
         ("allocations", allocations),
         ("poll", polling::figures),
         ("counting", counting),
+        ("writing", counting::figures),
         ("boxes", boxes),
         ("gpu_culler", culling::on_the_gpu),
         ("hierarchy", culling::by_hierarchy),

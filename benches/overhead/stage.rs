@@ -139,6 +139,16 @@ impl Stage {
     }
 }
 
+pub fn depth_test(writes: bool) -> wgpu::DepthStencilState {
+    wgpu::DepthStencilState {
+        format: DEPTH,
+        depth_write_enabled: Some(writes),
+        depth_compare: Some(wgpu::CompareFunction::Less),
+        stencil: Default::default(),
+        bias: Default::default(),
+    }
+}
+
 /// Draws depth-tested squares of `side` pixels that write nothing.
 pub fn pipeline(engine: &Engine, side: u32) -> Result<RenderPipeline> {
     let module =
@@ -160,13 +170,7 @@ pub fn pipeline(engine: &Engine, side: u32) -> Result<RenderPipeline> {
                 ..COLOR.into()
             })],
         }),
-        depth_stencil: Some(wgpu::DepthStencilState {
-            format: DEPTH,
-            depth_write_enabled: Some(false),
-            depth_compare: Some(wgpu::CompareFunction::Less),
-            stencil: Default::default(),
-            bias: Default::default(),
-        }),
+        depth_stencil: Some(depth_test(false)),
         primitive: Default::default(),
         multisample: Default::default(),
         multiview_mask: None,

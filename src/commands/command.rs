@@ -44,8 +44,10 @@ pub(crate) enum Command {
     /// Starts a slice on each channel.
     Start(Channels),
     Stop(Channels),
-    /// Binds the running slice's counter at this group.
+    /// Binds the running slice's counter, or its lane, at this group.
     BindCounter(u32),
+    /// Makes the call so many commands back again, unless the recording could get no counters.
+    Repeat(u32),
     Tick,
     /// Writes this slot of the ticks that nobody reads.
     UnreadTick(u32),

@@ -40,6 +40,14 @@ pub(crate) enum User {
     RawPass,
 }
 
+/// How a draw is counted in shaders.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Counted {
+    pub(crate) is_layered: bool,
+    /// It starts a slice, whose counter is not yet bound.
+    pub(crate) is_new: bool,
+}
+
 #[derive(Default)]
 pub(super) struct Bindings {
     pub(super) pipeline: Bound,
@@ -62,7 +70,10 @@ pub(crate) struct State {
     pub(super) dirty_immediates: u64,
     /// The group at which wgpu has our counter in place of the application's.
     counter_group: Option<u32>,
-    is_counting: bool,
+    /// Whether the variant that wgpu has is the layered one, if it has one.
+    variant: Option<bool>,
+    /// The draw that has been prepared is to be counted in a second one.
+    pub(crate) repeats_draw: bool,
     /// Our own draws have replaced whatever code with the raw pass had set.
     pub(crate) is_overwritten: bool,
     /// How many debug groups are open, and how many were when the pass began.
@@ -172,17 +183,19 @@ impl State {
         all.flat_map(|bindings| bindings.calls.iter_mut().flatten())
     }
 
-    /// Adds the commands that bring wgpu up to date for `user`. With `counting`, the pipeline is
-    /// exchanged for its variant, and that says whether the counter is a new one.
+    /// Adds the commands that bring wgpu up to date for `user`. With `counted`, the pipeline is
+    /// exchanged for its variant.
     #[inline(always)]
     pub(crate) fn apply(
         &mut self,
         user: User,
-        counting: Option<bool>,
+        counted: Option<Counted>,
         operands: &mut Operands,
         commands: &mut Vec<Command>,
     ) {
-        if std::mem::replace(&mut self.is_counting, counting.is_some()) != self.is_counting {
+        let variant = counted.map(|counted| counted.is_layered);
+        let has_new_counter = counted.is_some_and(|counted| counted.is_new);
+        if std::mem::replace(&mut self.variant, variant) != variant {
             self.dirty |= 1 << PIPELINE;
         }
         let needed = match user {
@@ -190,8 +203,8 @@ impl State {
             User::Bundles => FIXED,
             User::RawPass => !(u32::from(self.bindings.is_stale) << PIPELINE),
         };
-        if self.dirty & needed != 0 || counting == Some(true) {
-            self.apply_due(self.dirty & needed, counting == Some(true), operands, commands);
+        if self.dirty & needed != 0 || has_new_counter {
+            self.apply_due(self.dirty & needed, has_new_counter, operands, commands);
         }
         if user == User::Bundles {
             self.mark(!FIXED);
@@ -240,9 +253,10 @@ impl State {
                 return commands.push(Command::Call(Call::ComputePipeline(pipeline)));
             }
             Bound::Plain(plain) => (plain, None),
-            Bound::Countable(countable) => {
-                (&countable.plain, countable.built_variant().filter(|_| self.is_counting))
-            }
+            Bound::Countable(countable) => (
+                &countable.plain,
+                self.variant.and_then(|is_layered| countable.built_variant(is_layered)),
+            ),
         };
         let counting = variant.map(|variant| operands.pipelines.add(&variant.pipeline));
         commands

@@ -59,6 +59,23 @@ impl Bindings {
         (0..).zip(self.groups.keys()).take_while(|(index, used)| index == *used).count() as u32
     }
 
+    pub(super) fn entries(&self) -> impl Iterator<Item = (u32, wgpu::BindGroupLayoutEntry)> {
+        let groups = self.groups.iter();
+        groups.flat_map(|(&group, entries)| {
+            entries.values().flatten().map(move |&entry| (group, entry))
+        })
+    }
+
+    pub(super) fn fragment_storage_buffers(&self) -> u32 {
+        let is_storage = |ty| {
+            matches!(ty, BindingType::Buffer { ty: wgpu::BufferBindingType::Storage { .. }, .. })
+        };
+        let seen = self
+            .entries()
+            .filter(|(_, entry)| entry.visibility.contains(wgpu::ShaderStages::FRAGMENT));
+        seen.filter(|(_, entry)| is_storage(entry.ty)).count() as u32
+    }
+
     /// The layout of `plain`, as far as its shaders use it, with `counters` in the first free group.
     pub(super) fn counting_layout(
         &self,
@@ -89,7 +106,6 @@ impl Bindings {
 }
 
 /// See [`Bindings::derive_layout`].
-#[cfg(feature = "layer")]
 pub(crate) fn derive_layout(
     device: &wgpu::Device,
     vertex: &Stage,

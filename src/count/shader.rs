@@ -22,9 +22,31 @@ impl Analysis {
         match source {
             wgpu::ShaderSource::Wgsl(wgsl) => Self::parse(wgsl),
             wgpu::ShaderSource::Naga(module) => Self::new(naga::Module::clone(module), ""),
+            #[cfg(feature = "spirv")]
+            wgpu::ShaderSource::SpirV(words) => {
+                // As wgpu reads it, so that the variant draws what the plain pipeline does.
+                let options = naga::front::spv::Options {
+                    adjust_coordinate_space: false,
+                    ..Default::default()
+                };
+                let module =
+                    naga::front::spv::Frontend::new(words.iter().copied(), &options).parse();
+                Self::new(module.map_err(|error| Error::Shader(error.to_string()))?, "")
+            }
+            #[cfg(feature = "glsl")]
+            wgpu::ShaderSource::Glsl { shader, stage, defines } => {
+                let defines = defines.iter().map(|&(name, value)| (name.into(), value.into()));
+                let options =
+                    naga::front::glsl::Options { stage: *stage, defines: defines.collect() };
+                let module = naga::front::glsl::Frontend::default().parse(&options, shader);
+                Self::new(
+                    module.map_err(|error| Error::Shader(error.emit_to_string(shader)))?,
+                    shader,
+                )
+            }
             _ => Err(Error::unsupported(
                 "this shader source",
-                "only WGSL and naga IR can be made to count",
+                "SPIR-V and GLSL need the cargo features `spirv` and `glsl` of wgpu-query",
             )),
         }
     }
@@ -82,6 +104,18 @@ impl Stage {
         &self,
     ) -> impl Iterator<Item = (naga::Handle<naga::GlobalVariable>, &naga::GlobalVariable)> {
         self.module().global_variables.iter().filter(|&(global, _)| !self.info()[global].is_empty())
+    }
+
+    pub(super) fn reads(&self, input: naga::BuiltIn) -> bool {
+        let wanted = Some(naga::Binding::BuiltIn(input));
+        self.entry_point().function.arguments.iter().any(|argument| {
+            match &self.module().types[argument.ty].inner {
+                naga::TypeInner::Struct { members, .. } => {
+                    members.iter().any(|own| own.binding == wanted)
+                }
+                _ => argument.binding == wanted,
+            }
+        })
     }
 
     /// Each output's type and binding. The index is its place in the returned struct, if any.

@@ -4,44 +4,59 @@
 //! every `return` is covered and a `discard` skips the count.
 
 use naga::{
-    AddressSpace, Binding, Expression, Handle, Literal, Scalar, Span, Statement, StructMember,
-    Type, TypeInner,
+    AddressSpace, AtomicFunction, BinaryOperator, Binding, BuiltIn, Expression, Handle, Literal,
+    Scalar, Span, Statement, StructMember, Type, TypeInner, VectorSize,
 };
 
 use super::shader::Stage;
+use crate::compat::convert;
+
+type Value = Handle<Expression>;
 
 const SPAN: Span = Span::UNDEFINED;
 
 /// A module whose only entry point counts into the counter bound at `group`.
 pub(super) fn with_counter(stage: &Stage, group: u32, early_tests: bool) -> naga::Module {
-    let mut wrapper = Wrapper::new(stage);
-    wrapper.add_one(group);
+    let mut wrapper = Wrapper::new(stage, early_tests);
+    let (counters, slot) = wrapper.counters(group);
+    wrapper.add_one(counters, slot);
     wrapper.entry.function.result = stage.entry_point().function.result.clone();
-    if early_tests {
-        wrapper.entry.early_depth_test = Some(naga::EarlyDepthTest::Force);
-    }
     let value = wrapper.result;
     wrapper.finish(value)
 }
 
-/// A module whose only entry point also writes 1 to the colour attachment at `location`.
-pub(super) fn with_layer(stage: &Stage, location: u32) -> naga::Module {
-    let mut wrapper = Wrapper::new(stage);
+/// A module whose only entry point also writes 1 to a lane of the colour attachment at `location`.
+/// The counter bound at `group` names the lane and keeps its box. With none, the lane is the first.
+pub(super) fn with_layer(
+    stage: &Stage,
+    location: u32,
+    group: Option<u32>,
+    early_tests: bool,
+) -> naga::Module {
+    let mut wrapper = Wrapper::new(stage, early_tests);
     let (mut outputs, mut components) = (Vec::new(), Vec::new());
     for (member, ty, binding) in stage.outputs() {
-        // The pipeline has no target for these, and one of them could clash with ours.
-        let unused = matches!(binding, Binding::Location { location: own, .. } if own >= location);
+        // The pipeline has no target for this one.
+        let unused = matches!(binding, Binding::Location { location: own, .. } if own == location);
         let Some(base) = wrapper.result.filter(|_| !unused) else { continue };
         outputs.push((ty, binding));
         components.push(
             member.map_or(base, |index| wrapper.emit(Expression::AccessIndex { base, index })),
         );
     }
-    let size = naga::VectorSize::Quad;
-    let one = wrapper.append(Expression::Literal(Literal::F32(1.0)));
-    components.push(wrapper.emit(Expression::Splat { size, value: one }));
+    let lane = match group {
+        Some(group) => wrapper.widen_box(group),
+        None => wrapper.number(0),
+    };
+    let lanes = [0, 1, 2, 3].map(|number| {
+        let number = wrapper.number(number);
+        let expr = wrapper.binary(BinaryOperator::Equal, lane, number);
+        wrapper.emit(convert(expr, Scalar::F32))
+    });
+    let ty = wrapper.ty(TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::F32 });
+    components.push(wrapper.emit(Expression::Compose { ty, components: lanes.into() }));
     outputs.push((
-        wrapper.ty(TypeInner::Vector { size, scalar: Scalar::F32 }),
+        ty,
         Binding::Location {
             location,
             interpolation: Some(naga::Interpolation::Perspective),
@@ -73,15 +88,18 @@ pub(super) fn with_layer(stage: &Stage, location: u32) -> naga::Module {
 struct Wrapper {
     module: naga::Module,
     entry: naga::EntryPoint,
-    result: Option<Handle<Expression>>,
+    result: Option<Value>,
 }
 
 impl Wrapper {
-    fn new(stage: &Stage) -> Self {
+    fn new(stage: &Stage, early_tests: bool) -> Self {
         let mut module = stage.module().clone();
         let mut entry = module.entry_points.swap_remove(stage.index);
         module.entry_points.clear();
         module.doc_comments = None;
+        if early_tests {
+            entry.early_depth_test = Some(naga::EarlyDepthTest::Force);
+        }
 
         let mut inner = std::mem::take(&mut entry.function);
         entry.function.name = inner.name.replace("uncounted".into());
@@ -100,42 +118,106 @@ impl Wrapper {
         wrapper
     }
 
-    /// Adds 1 to a 64-bit counter: `if atomicAdd(&low, 1) == u32::MAX { atomicAdd(&high, 1) }`.
-    fn add_one(&mut self, group: u32) {
-        let word = self.ty(TypeInner::Scalar(Scalar::U32));
+    /// The words of the counters at `group`, and the number of the slot to count in.
+    fn counters(&mut self, group: u32) -> (Value, Value) {
         let base = self.ty(TypeInner::Atomic(Scalar::U32));
         let access = naga::StorageAccess::LOAD | naga::StorageAccess::STORE;
         let words = TypeInner::Array { base, size: naga::ArraySize::Dynamic, stride: 4 };
         let counters = self.global("counters", AddressSpace::Storage { access }, [group, 0], words);
-        let vector = TypeInner::Vector { size: naga::VectorSize::Quad, scalar: Scalar::U32 };
+        let vector = TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::U32 };
         let slot = self.global("counter_slot", AddressSpace::Uniform, [group, 1], vector);
-
-        let [one, last] =
-            [1, u32::MAX].map(|value| self.append(Expression::Literal(Literal::U32(value))));
         let slot = self.emit(Expression::Load { pointer: slot });
-        let slot = self.emit(Expression::AccessIndex { base: slot, index: 0 });
-        let low = self.binary(naga::BinaryOperator::Add, slot, slot);
-        let high = self.binary(naga::BinaryOperator::Add, low, one);
-        let [low, high] =
-            [low, high].map(|index| self.emit(Expression::Access { base: counters, index }));
+        (counters, self.emit(Expression::AccessIndex { base: slot, index: 0 }))
+    }
 
-        let add = |pointer, result| Statement::Atomic {
-            pointer,
-            fun: naga::AtomicFunction::Add,
-            value: one,
-            result,
+    /// Pointers to the words of `slot`, where each slot has `N`.
+    fn words<const N: usize>(&mut self, counters: Value, slot: Value) -> [Value; N] {
+        let stride = self.number(N as u32);
+        let first = self.binary(BinaryOperator::Multiply, slot, stride);
+        std::array::from_fn(|word| {
+            let word = self.number(word as u32);
+            let index = self.binary(BinaryOperator::Add, first, word);
+            self.emit(Expression::Access { base: counters, index })
+        })
+    }
+
+    /// Adds 1 to a 64-bit counter: `if atomicAdd(&low, 1) == u32::MAX { atomicAdd(&high, 1) }`.
+    fn add_one(&mut self, counters: Value, slot: Value) {
+        let ([low, high], [one, last]) =
+            (self.words(counters, slot), [1, u32::MAX].map(|n| self.number(n)));
+        let (add, before) = self.atomic(low, AtomicFunction::Add, one);
+        self.push(add);
+        let has_wrapped = self.binary(BinaryOperator::Equal, before, last);
+        self.atomic_if(has_wrapped, high, AtomicFunction::Add, one);
+    }
+
+    /// Makes the lane's box hold this pixel, as `sum_layers.wgsl` lays it out. Returns the lane.
+    fn widen_box(&mut self, group: u32) -> Value {
+        let ((counters, lane), base, one) = (self.counters(group), self.position(), self.number(1));
+        let [x, y] = [0, 1].map(|index| {
+            let expr = self.emit(Expression::AccessIndex { base, index });
+            self.emit(convert(expr, Scalar::U32))
+        });
+        let op = naga::UnaryOperator::BitwiseNot;
+        let starts = [x, y].map(|expr| self.emit(Expression::Unary { op, expr }));
+        let ends = [x, y].map(|start| self.binary(BinaryOperator::Add, start, one));
+        let edges = self.words::<4>(counters, lane);
+        for (pointer, edge) in edges.into_iter().zip([starts, ends].concat()) {
+            // Few fragments move an edge, and loads do not wait for each other as writes do.
+            let known = self.emit(Expression::Load { pointer });
+            let is_outside = self.binary(BinaryOperator::Greater, edge, known);
+            self.atomic_if(is_outside, pointer, AtomicFunction::Max, edge);
+        }
+        lane
+    }
+
+    /// The shader's own input of its position, or else a new one.
+    fn position(&mut self) -> Value {
+        let is_position = |binding: &Option<_>| {
+            matches!(binding, Some(Binding::BuiltIn(BuiltIn::Position { .. })))
         };
-        let [before, ignored] =
-            [(); 2].map(|()| self.append(Expression::AtomicResult { ty: word, comparison: false }));
-        self.push(add(low, Some(before)));
-        let condition = self.binary(naga::BinaryOperator::Equal, before, last);
-        let accept = naga::Block::from_vec(vec![add(high, Some(ignored))]);
+        let arguments = &self.entry.function.arguments;
+        let found = (0..).zip(arguments).find_map(|(number, argument)| {
+            match &self.module.types[argument.ty].inner {
+                TypeInner::Struct { members, .. } => Some((
+                    number,
+                    Some(members.iter().position(|member| is_position(&member.binding))? as u32),
+                )),
+                _ => is_position(&argument.binding).then_some((number, None)),
+            }
+        });
+        let (number, member) = found.unwrap_or((arguments.len() as u32, None));
+        if found.is_none() {
+            let ty = self.ty(TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::F32 });
+            let binding = Some(Binding::BuiltIn(BuiltIn::Position { invariant: false }));
+            let name = Some("counted_position".into());
+            self.entry.function.arguments.push(naga::FunctionArgument { name, ty, binding });
+        }
+        let base = self.append(Expression::FunctionArgument(number));
+        member.map_or(base, |index| self.emit(Expression::AccessIndex { base, index }))
+    }
+
+    /// An atomic operation that is not yet in the body, and the value that it finds.
+    fn atomic(&mut self, pointer: Value, fun: AtomicFunction, value: Value) -> (Statement, Value) {
+        let ty = self.ty(TypeInner::Scalar(Scalar::U32));
+        let before = self.append(Expression::AtomicResult { ty, comparison: false });
+        (Statement::Atomic { pointer, fun, value, result: Some(before) }, before)
+    }
+
+    fn atomic_if(&mut self, condition: Value, pointer: Value, fun: AtomicFunction, value: Value) {
+        let accept = naga::Block::from_vec(vec![self.atomic(pointer, fun, value).0]);
         self.push(Statement::If { condition, accept, reject: naga::Block::new() });
     }
 
-    fn finish(mut self, value: Option<Handle<Expression>>) -> naga::Module {
+    fn number(&mut self, value: u32) -> Value {
+        self.append(Expression::Literal(Literal::U32(value)))
+    }
+
+    fn finish(mut self, value: Option<Value>) -> naga::Module {
         self.push(Statement::Return { value });
         self.module.entry_points.push(self.entry);
+        // What only other entry points used has no place in the layout, and HLSL needs one for all.
+        naga::compact::compact(&mut self.module, naga::compact::KeepUnused::No);
         self.module
     }
 
@@ -145,7 +227,7 @@ impl Wrapper {
         space: AddressSpace,
         [group, binding]: [u32; 2],
         inner: TypeInner,
-    ) -> Handle<Expression> {
+    ) -> Value {
         let variable = naga::GlobalVariable {
             name: Some(name.into()),
             space,
@@ -162,24 +244,19 @@ impl Wrapper {
         self.module.types.insert(Type { name: None, inner }, SPAN)
     }
 
-    fn binary(
-        &mut self,
-        op: naga::BinaryOperator,
-        left: Handle<Expression>,
-        right: Handle<Expression>,
-    ) -> Handle<Expression> {
+    fn binary(&mut self, op: BinaryOperator, left: Value, right: Value) -> Value {
         self.emit(Expression::Binary { op, left, right })
     }
 
     /// Adds an expression that is evaluated at this point of the body.
-    fn emit(&mut self, expression: Expression) -> Handle<Expression> {
+    fn emit(&mut self, expression: Expression) -> Value {
         let handle = self.append(expression);
         self.push(Statement::Emit(naga::Range::new_from_bounds(handle, handle)));
         handle
     }
 
     /// Adds an expression that needs no evaluation.
-    fn append(&mut self, expression: Expression) -> Handle<Expression> {
+    fn append(&mut self, expression: Expression) -> Value {
         self.entry.function.expressions.append(expression, SPAN)
     }
 

@@ -3,24 +3,37 @@
 use std::sync::Arc;
 
 use super::layout::Bindings;
-use super::method::{CountingMethod, Effects, Host, counter_host};
+use super::method::{CountingMethod, Effects, Host, Traits, place_attachment};
 use super::shader::{Analysis, Stage};
 use super::transform;
 use crate::error::{Error, Result, Uncountable};
-use crate::gpu::{Gpu, LAYERS_FORMAT, describe_ir};
+use crate::gpu::{DepthUse, DrawKind, Gpu, Lanes, Shading, describe_ir};
 
-/// A pipeline that draws what the plain one does, and counts.
+/// How a variant counts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Way {
+    Counter,
+    /// By a counter, in a second draw that changes no attachment.
+    SecondDraw,
+    Attachment(Arc<Lanes>),
+}
+
+impl Way {
+    pub(crate) fn method(&self) -> CountingMethod {
+        match self {
+            Self::Counter | Self::SecondDraw => CountingMethod::Counter,
+            Self::Attachment(_) => CountingMethod::Attachment,
+        }
+    }
+}
+
+/// A pipeline that counts the samples of the plain one.
 #[derive(Debug)]
 pub(crate) struct Variant {
     pub(crate) pipeline: wgpu::RenderPipeline,
-    /// Where the counter is bound. `None` if it counts into an attachment instead.
+    pub(crate) way: Way,
+    /// Where the counter or the lane is bound, if it needs that.
     pub(crate) counter_group: Option<u32>,
-}
-
-impl Variant {
-    pub(crate) fn method(&self) -> CountingMethod {
-        self.counter_group.map_or(CountingMethod::Attachment, |_| CountingMethod::Counter)
-    }
 }
 
 /// A shader stage of a descriptor, owned.
@@ -42,8 +55,8 @@ impl Program {
         }
     }
 
-    fn blank(host: Host) -> Result<Self> {
-        let name = if host == Host::BlankPerSample { "per_sample" } else { "per_pixel" };
+    fn blank(is_per_sample: bool) -> Result<Self> {
+        let name = if is_per_sample { "per_sample" } else { "per_pixel" };
         let analysis = Arc::new(Analysis::parse(include_str!("../../shaders/blank.wgsl"))?);
         Ok(Self {
             stage: Stage::find(analysis, naga::ShaderStage::Fragment, Some(name))?,
@@ -51,8 +64,16 @@ impl Program {
         })
     }
 
-    fn constants(&self) -> Vec<(&str, f64)> {
-        self.constants.iter().map(|(name, value)| (name.as_str(), *value)).collect()
+    /// Those of its constants that `module` has, as wgpu refuses any other.
+    fn constants(&self, module: &naga::Module) -> Vec<(&str, f64)> {
+        let has = |key: &str| {
+            module.overrides.iter().any(|(_, own)| match own.id {
+                Some(id) => key.parse() == Ok(id),
+                None => own.name.as_deref() == Some(key),
+            })
+        };
+        let all = self.constants.iter().map(|(key, value)| (key.as_str(), *value));
+        all.filter(|(key, _)| has(key)).collect()
     }
 }
 
@@ -70,7 +91,7 @@ pub(crate) struct Blueprint {
     depth_stencil: Option<wgpu::DepthStencilState>,
     multisample: wgpu::MultisampleState,
     cache: Option<wgpu::PipelineCache>,
-    counter_host: Option<Host>,
+    pub(super) traits: Traits,
 }
 
 impl Blueprint {
@@ -81,6 +102,7 @@ impl Blueprint {
         fragment: Option<Stage>,
     ) -> Self {
         let effects = fragment.as_ref().map(Effects::of).unwrap_or_default();
+        let traits = Traits::of(gpu, descriptor, Effects::of(&vertex), effects);
         let own = |layout: &wgpu::VertexBufferLayout<'_>| {
             (layout.array_stride, layout.step_mode, layout.attributes.to_vec())
         };
@@ -107,49 +129,103 @@ impl Blueprint {
             depth_stencil: descriptor.depth_stencil.clone(),
             multisample: descriptor.multisample,
             cache: descriptor.cache.cloned(),
-            counter_host: counter_host(descriptor, effects, gpu),
+            traits,
         }
     }
 
-    pub(crate) fn derive_layout(&self, device: &wgpu::Device) -> Option<wgpu::PipelineLayout> {
-        self.bindings.derive_layout(device)
+    /// The kind of draw that must be checked before its counter is trusted.
+    pub(super) fn counter_kind(&self) -> Option<DrawKind> {
+        let Traits { fragment, writes_depth_or_stencil, host, .. } = self.traits;
+        let depth = match self.depth_stencil {
+            None => DepthUse::Absent,
+            Some(_) if writes_depth_or_stencil => DepthUse::Written,
+            Some(_) => DepthUse::Tested,
+        };
+        let shading = match host? {
+            Host::Own if fragment.discards => Shading::Discards,
+            Host::Own => Shading::Solid,
+            Host::Blank | Host::SecondDraw => Shading::Silent,
+        };
+        Some(DrawKind { samples: self.multisample.count.min(4), depth, shading })
     }
 
-    /// Tries the cheap way, then the general one. wgpu decides whether there is room for either.
-    pub(crate) fn build(&self, gpu: &Gpu, plain: &wgpu::RenderPipeline) -> Result<Variant> {
-        match self.counter_host.map(|host| self.with_counter(gpu, plain, host)) {
-            None | Some(Err(Error::Validation(_))) => {}
-            Some(result) => return result,
+    /// A bind group for us, if the limits leave one. An explicit layout may bind more than the
+    /// shaders use, so wgpu has the last word.
+    fn free_group(&self, gpu: &Gpu) -> Option<u32> {
+        let (group, limits) = (self.bindings.first_free_group(), &gpu.limits);
+        let storage = self.bindings.fragment_storage_buffers();
+        (group < limits.max_bind_groups && storage < limits.max_storage_buffers_per_shader_stage)
+            .then_some(group)
+    }
+
+    /// `None` if a counter would be wrong, or there is no room for one.
+    pub(super) fn with_counter(
+        &self,
+        gpu: &Gpu,
+        plain: &wgpu::RenderPipeline,
+    ) -> Result<Option<Variant>> {
+        let (Some(host), Some(group)) = (self.traits.host, self.free_group(gpu)) else {
+            return Ok(None);
+        };
+        let mut targets = self.targets.clone();
+        let program = match self.fragment.as_ref().filter(|_| host == Host::Own) {
+            Some(own) => own,
+            None => {
+                for target in targets.iter_mut().flatten() {
+                    (target.blend, target.write_mask) = (None, wgpu::ColorWrites::empty());
+                }
+                &Program::blank(self.multisample.count > 1)?
+            }
+        };
+        let module = transform::with_counter(&program.stage, group, self.traits.may_test_early);
+        let way = if host == Host::SecondDraw { Way::SecondDraw } else { Way::Counter };
+        match self.create(gpu, plain, true, module, program, &targets) {
+            Err(Error::Validation(_)) => Ok(None),
+            created => Ok(Some(Variant { pipeline: created?, way, counter_group: Some(group) })),
         }
-        self.with_attachment(gpu, plain).map_err(|error| match error {
+    }
+
+    pub(super) fn with_attachment(
+        &self,
+        gpu: &Gpu,
+        plain: &wgpu::RenderPipeline,
+    ) -> Result<Variant> {
+        let built = match self.free_group(gpu).map(|group| self.with_lanes(gpu, plain, Some(group)))
+        {
+            None | Some(Err(Error::Validation(_))) => self.with_lanes(gpu, plain, None),
+            Some(built) => built,
+        };
+        built.map_err(|error| match error {
             Error::Validation(message) => {
-                Uncountable::NoRoom(message.split_whitespace().collect::<Vec<_>>().join(" ")).into()
+                let words: Vec<_> = message.split_whitespace().collect();
+                Uncountable::NoRoom(format!("wgpu says \"{}\"; change that", words.join(" ")))
+                    .into()
             }
             other => other,
         })
     }
 
-    fn with_counter(&self, gpu: &Gpu, plain: &wgpu::RenderPipeline, host: Host) -> Result<Variant> {
-        let program = match self.fragment.as_ref().filter(|_| host == Host::Own) {
-            Some(own) => own,
-            None => &Program::blank(host)?,
-        };
-        let group = self.bindings.first_free_group();
-        let module = transform::with_counter(&program.stage, group, self.depth_stencil.is_some());
-        let pipeline =
-            self.create(gpu, plain, Some(gpu.counter_layout()?), module, program, &self.targets)?;
-        Ok(Variant { pipeline, counter_group: Some(group) })
-    }
-
-    fn with_attachment(&self, gpu: &Gpu, plain: &wgpu::RenderPipeline) -> Result<Variant> {
-        if self.multisample.alpha_to_coverage_enabled && self.targets.is_empty() {
-            return Err(Error::Validation(
-                "alpha to coverage would read the counting attachment".into(),
-            ));
-        }
+    fn with_lanes(
+        &self,
+        gpu: &Gpu,
+        plain: &wgpu::RenderPipeline,
+        group: Option<u32>,
+    ) -> Result<Variant> {
+        let Traits { fragment, may_test_early, .. } = self.traits;
+        let colors = self.targets.iter().map(|target| Some(target.as_ref()?.format)).collect();
+        let depth_stencil = self.depth_stencil.as_ref().map(|state| state.format);
+        let lanes = place_attachment(
+            gpu,
+            colors,
+            depth_stencil,
+            self.multisample,
+            fragment,
+            group.is_some(),
+        );
+        let lanes = lanes.map_err(Uncountable::NoRoom)?;
         let program = match &self.fragment {
             Some(own) => own,
-            None => &Program::blank(Host::BlankPerPixel)?,
+            None => &Program::blank(false)?,
         };
         let add = wgpu::BlendComponent {
             src_factor: wgpu::BlendFactor::One,
@@ -157,24 +233,26 @@ impl Blueprint {
             operation: wgpu::BlendOperation::Add,
         };
         let blend = Some(wgpu::BlendState { color: add, alpha: add });
-        let layers = wgpu::ColorTargetState { blend, ..LAYERS_FORMAT.into() };
-        let targets = [&self.targets[..], &[Some(layers)]].concat();
-        let module = transform::with_layer(&program.stage, self.targets.len() as u32);
-        Ok(Variant {
-            pipeline: self.create(gpu, plain, None, module, program, &targets)?,
-            counter_group: None,
-        })
+        let added = wgpu::ColorTargetState { blend, ..lanes.format.into() };
+        let targets = lanes.among(self.targets.iter().cloned(), added);
+        // Noting the box is a write, which would otherwise make hidden fragments run.
+        let early_tests = may_test_early && !fragment.discards;
+        let module = transform::with_layer(&program.stage, lanes.location, group, early_tests);
+        let pipeline = self.create(gpu, plain, group.is_some(), module, program, &targets)?;
+        gpu.eraser(&lanes)?;
+        Ok(Variant { pipeline, way: Way::Attachment(Arc::new(lanes)), counter_group: group })
     }
 
     fn create(
         &self,
         gpu: &Gpu,
         plain: &wgpu::RenderPipeline,
-        counters: Option<&wgpu::BindGroupLayout>,
+        has_counter: bool,
         fragment: naga::Module,
         program: &Program,
         targets: &[Option<wgpu::ColorTargetState>],
     ) -> Result<wgpu::RenderPipeline> {
+        let counters = has_counter.then(|| gpu.counter_layout()).transpose()?;
         let buffers: Vec<_> = (self.buffers.iter())
             .map(|layout| {
                 let (array_stride, step_mode, attributes) = layout.as_ref()?;
@@ -185,8 +263,8 @@ impl Blueprint {
                 })
             })
             .collect();
-        let [vertex_constants, fragment_constants] =
-            [&self.vertex, program].map(Program::constants);
+        let vertex_constants = self.vertex.constants(self.vertex.stage.module());
+        let fragment_constants = program.constants(&fragment);
         let options =
             |constants| wgpu::PipelineCompilationOptions { constants, ..Default::default() };
         gpu.checked(|device| {

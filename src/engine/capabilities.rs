@@ -2,6 +2,7 @@
 
 use wgpu::Features;
 
+use crate::count::check_counters_ahead;
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
 use crate::ledger::Channel;
@@ -29,8 +30,47 @@ pub fn features(adapter: &wgpu::Adapter) -> Features {
         | Features::TIMESTAMP_QUERY_INSIDE_PASSES
         | Features::PIPELINE_STATISTICS_QUERY
         | Features::SHADER_EARLY_DEPTH_TEST
+        | Features::FLOAT32_BLENDABLE
         | Features::INDIRECT_FIRST_INSTANCE;
     adapter.features() & useful
+}
+
+/// `limits`, with those that counting and the engine's compute shaders draw on raised to the best of
+/// `adapter`. A pipeline that uses up the given ones can then still be counted. None is required.
+///
+/// ```
+/// # let adapter = wgpu_query::testing::adapters()?.remove(0);
+/// let required_limits = wgpu_query::limits(&adapter, wgpu::Limits::downlevel_defaults());
+/// assert!(required_limits.check_limits(&adapter.limits()));
+/// # Ok::<(), wgpu_query::Error>(())
+/// ```
+pub fn limits(adapter: &wgpu::Adapter, mut limits: wgpu::Limits) -> wgpu::Limits {
+    let best = adapter.limits();
+    macro_rules! raise {
+        ($($limit:ident),* $(,)?) => { $(limits.$limit = limits.$limit.max(best.$limit);)* };
+    }
+    raise!(
+        max_bind_groups,
+        max_bind_groups_plus_vertex_buffers,
+        max_buffers_and_acceleration_structures_per_shader_stage,
+        max_color_attachment_bytes_per_sample,
+        max_color_attachments,
+        max_compute_invocations_per_workgroup,
+        max_compute_workgroup_size_x,
+        max_compute_workgroup_size_y,
+        max_compute_workgroup_size_z,
+        max_compute_workgroup_storage_size,
+        max_compute_workgroups_per_dimension,
+        max_dynamic_storage_buffers_per_pipeline_layout,
+        max_dynamic_uniform_buffers_per_pipeline_layout,
+        max_inter_stage_shader_variables,
+        max_storage_buffer_binding_size,
+        max_storage_buffers_per_shader_stage,
+        max_uniform_buffers_per_shader_stage,
+    );
+    #[cfg(not(wgpu_30))]
+    raise!(max_storage_buffers_in_fragment_stage);
+    limits
 }
 
 /// Where a device can write a timestamp.
@@ -68,8 +108,13 @@ impl Capabilities {
     pub(super) async fn detect(gpu: &Gpu, options: &Options) -> Result<Self> {
         let has_occlusion_queries = !gpu.quirks.has(Quirk::NoOcclusionQueries);
         let query_set_counts = has_occlusion_queries && gpu.query_set_counts().await?;
+        if gpu.has_compute() {
+            check_counters_ahead(gpu).await?;
+        }
         let hardware = query_set_counts.then_some(Counting::Hardware);
         let shader = gpu.has_compute().then_some(Counting::Shader);
+        let has_ticks_between_passes = gpu.has(Features::TIMESTAMP_QUERY_INSIDE_ENCODERS)
+            || gpu.limits.max_compute_workgroups_per_dimension > 0;
         Ok(Self {
             counting: match options.counting {
                 Counting::Auto => hardware.or(shader),
@@ -77,7 +122,7 @@ impl Capabilities {
                 Counting::Shader => shader,
             },
             query_set_counts,
-            timestamps: if !gpu.has(Features::TIMESTAMP_QUERY) {
+            timestamps: if !gpu.has(Features::TIMESTAMP_QUERY) || !has_ticks_between_passes {
                 TimestampSupport::Unsupported
             } else if gpu.has(Features::TIMESTAMP_QUERY_INSIDE_PASSES) {
                 TimestampSupport::InsidePasses
@@ -116,9 +161,10 @@ impl Capabilities {
 
     pub(crate) fn ticks(&self, what: &'static str) -> Result<Channel> {
         match self.timestamps {
-            TimestampSupport::Unsupported => {
-                Err(Error::unsupported(what, "the device lacks TIMESTAMP_QUERY"))
-            }
+            TimestampSupport::Unsupported => Err(Error::unsupported(
+                what,
+                "it takes TIMESTAMP_QUERY, and either compute shaders or TIMESTAMP_QUERY_INSIDE_ENCODERS",
+            )),
             _ => Ok(Channel::Ticks),
         }
     }

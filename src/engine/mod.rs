@@ -7,13 +7,13 @@ mod store;
 mod usage;
 mod waiting;
 
-pub use capabilities::{Capabilities, TimestampSupport, features};
+pub use capabilities::{Capabilities, TimestampSupport, features, limits};
 pub(crate) use readback::{InFlight, Readback};
 pub(crate) use store::{HeapStore, Slot};
 pub use usage::Usage;
 
 use std::fmt;
-use std::sync::atomic::AtomicU8;
+use std::sync::atomic::{AtomicU8, AtomicU32};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
 
 use crate::commands::Operands;
@@ -78,6 +78,8 @@ pub(crate) struct Core {
     pub(crate) shaders: Shaders,
     /// One bit for each [`Role`](crate::query::Role) that a query has been created with.
     pub(crate) roles: AtomicU8,
+    /// The wgpu passes that may be unsubmitted, under [`Quirk::FewCommandBuffers`].
+    pub(crate) passes: Option<Arc<AtomicU32>>,
     pub(crate) heaps: Mutex<Vec<Weak<HeapStore>>>,
     /// The emptied lists of finished recordings, kept for their capacity.
     pub(crate) spare_lists: Mutex<Vec<(Plan, Operands)>>,
@@ -91,7 +93,7 @@ pub(crate) struct Core {
 impl Engine {
     /// Creates an engine with the default [`Options`].
     ///
-    /// This submits two tiny passes and waits for them, to find out whether the device's occlusion
+    /// This submits a few tiny passes and waits for them, to find out whether the device's occlusion
     /// queries count. Request [`features`] from the adapter to get every query type that it has.
     pub fn new(device: &wgpu::Device, queue: &wgpu::Queue) -> Result<Self> {
         Self::with_options(device, queue, Options::new())
@@ -116,9 +118,14 @@ impl Engine {
         let beneath = LAYER.get().map(|layer| (layer.device_for_engine)(device));
         let mut gpu = Gpu::new(beneath.as_ref().unwrap_or(device), queue, &options)?;
         gpu.try_occlusion_query().await?;
+        let in_doubt = Quirk::IndirectDrawsStartAtZero;
+        if gpu.quirks.has(in_doubt) && !options.quirks_on.has(in_doubt) {
+            gpu.try_indirect_draw().await?;
+        }
         let core = Core {
             capabilities: Capabilities::detect(&gpu, &options).await?,
-            ledger: Mutex::new(Ledger::new(&options, queue.get_timestamp_period())),
+            passes: gpu.quirks.has(Quirk::FewCommandBuffers).then(Arc::default),
+            ledger: Mutex::new(Ledger::new(&options, gpu.quirks, queue.get_timestamp_period())),
             device: device.clone(),
             gpu,
             options,

@@ -13,7 +13,7 @@ pub(crate) struct InFlight {
     /// Shared with later recordings that are predicated on these slices.
     pub(crate) slices: Arc<SliceMap>,
     pub(crate) readback: Option<Readback>,
-    pub(crate) _borrowed: Vec<Borrowed>,
+    pub(crate) borrowed: Vec<Borrowed>,
 }
 
 /// One buffer with all of a recording's values: a stamp, each channel's slices, then payloads.

@@ -40,11 +40,6 @@ impl Counters {
         (&self.stripes[(slot % stripes) as usize].1, slot / stripes * self.alignment)
     }
 
-    #[cfg(test)]
-    pub(crate) fn first_stripe(&self) -> &wgpu::Buffer {
-        &self.stripes[0].0
-    }
-
     pub(super) fn clear(&self, encoder: &mut wgpu::CommandEncoder, slots: Range<u32>) {
         let stripes = self.stripes.len();
         for first in slots.clone().take(stripes) {
@@ -54,6 +49,24 @@ impl Counters {
                 (first / stripes * 8) as u64,
                 Some(count as u64 * 8),
             );
+        }
+    }
+
+    /// Sets `slots` to the values at `offset` in `source`.
+    pub(crate) fn store(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        slots: Range<u32>,
+        source: &wgpu::Buffer,
+        offset: u64,
+    ) {
+        let stripes = self.stripes.len() as u32;
+        let at_once = if stripes == 1 { slots.len().max(1) } else { 1 };
+        for slot in slots.clone().step_by(at_once) {
+            let (from, to) =
+                (offset + u64::from(slot - slots.start) * 8, u64::from(slot / stripes) * 8);
+            let (stripe, _) = &self.stripes[(slot % stripes) as usize];
+            encoder.copy_buffer_to_buffer(source, from, stripe, to, at_once as u64 * 8);
         }
     }
 
@@ -75,11 +88,21 @@ impl Counters {
 }
 
 impl Gpu {
+    /// Counters that lie in `buffer`, one after another.
+    pub(super) fn counters_in(&self, buffer: &wgpu::Buffer) -> Result<Counters> {
+        let stripes = vec![(buffer.clone(), self.bind_counters(buffer)?)];
+        Ok(Counters {
+            stripes,
+            merge: None,
+            alignment: self.limits.min_uniform_buffer_offset_alignment,
+        })
+    }
+
     pub(super) fn create_counters(&self, values: &wgpu::Buffer) -> Result<Counters> {
         let alignment = self.limits.min_uniform_buffer_offset_alignment;
         let bound = |buffer: wgpu::Buffer| self.bind_counters(&buffer).map(|group| (buffer, group));
         if !self.quirks.has(Quirk::SharedStorageStalls) {
-            return Ok(Counters { stripes: vec![bound(values.clone())?], merge: None, alignment });
+            return self.counters_in(values);
         }
         let create = |parts| {
             self.create_buffer(
@@ -133,8 +156,8 @@ impl Gpu {
                 })
             };
             // Without storage writes in fragment shaders, the counting attachment still works.
-            let layout = layout_for(wgpu::ShaderStages::FRAGMENT | wgpu::ShaderStages::COMPUTE)
-                .or_else(|_| layout_for(wgpu::ShaderStages::COMPUTE))?;
+            let layout = layout_for(wgpu::ShaderStages::FRAGMENT)
+                .or_else(|_| layout_for(wgpu::ShaderStages::NONE))?;
             Ok(CounterBindings { layout, slot_numbers })
         })
     }

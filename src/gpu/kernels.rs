@@ -37,18 +37,25 @@ impl Kernel {
         pass.dispatch_workgroups(jobs.div_ceil(Self::JOBS_PER_GROUP), 1, 1);
     }
 
-    fn source(self) -> (&'static str, &'static str) {
-        const SUM: &str = include_str!("../../shaders/sum_layers.wgsl");
-        match self {
+    pub(crate) fn source(self) -> (String, &'static str) {
+        let (wgsl, entry_point) = match self {
             Self::Gather => (include_str!("../../shaders/gather.wgsl"), "gather"),
             Self::Predicate => (include_str!("../../shaders/predicate.wgsl"), "predicate"),
             Self::MergeStripes => {
                 (include_str!("../../shaders/merge_stripes.wgsl"), "merge_stripes")
             }
-            Self::SumLayers => (SUM, "sum_layers"),
-            Self::SumMultisampledLayers => (SUM, "sum_multisampled_layers"),
+            Self::SumLayers | Self::SumMultisampledLayers => {
+                (include_str!("../../shaders/sum_layers.wgsl"), "sum_layers")
+            }
             Self::Nothing => (include_str!("../../shaders/blank.wgsl"), "nothing"),
-        }
+        };
+        let wgsl = match self {
+            Self::SumMultisampledLayers => {
+                wgsl.replace("texture_2d", "texture_multisampled_2d").replace("= false", "= true")
+            }
+            _ => wgsl.into(),
+        };
+        (wgsl, entry_point)
     }
 }
 
@@ -92,16 +99,11 @@ impl Gpu {
     pub(crate) fn kernel(&self, kernel: Kernel) -> Result<&wgpu::ComputePipeline> {
         once(&self.kernels.pipelines[kernel as usize], || {
             let (source, entry_point) = kernel.source();
-            let module = self.shader(source)?;
-            let layout = match kernel {
-                Kernel::SumLayers => Some(self.summing_layout(false)?),
-                Kernel::SumMultisampledLayers => Some(self.summing_layout(true)?),
-                _ => None,
-            };
+            let module = self.shader(&source)?;
             self.checked(|device| {
                 device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                     label: Some(entry_point),
-                    layout: layout.as_ref(),
+                    layout: None,
                     module: &module,
                     entry_point: Some(entry_point),
                     compilation_options: Default::default(),

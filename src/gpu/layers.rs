@@ -1,144 +1,250 @@
 //! The counting attachment, to which each fragment adds 1.
+//!
+//! Each of its channels is a *lane* that counts one slice. Shaders note the box that a lane's draws
+//! touch, so only that is summed after the pass, and erased as the next one begins.
 
-use std::sync::Mutex;
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
 
-use wgpu::TextureUsages as Usage;
+use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 
-use super::{Counter, Gpu, Kernel, texture_descriptor};
+use super::counters::{Counter, Counters};
+use super::{Gpu, Kernel, texture_descriptor};
 use crate::error::Result;
 use crate::quirks::Quirk;
 use crate::util::lock;
 
-/// The widest format that every device can blend and multisample.
-pub(crate) const LAYERS_FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::R16Float;
-/// The side of the square of pixels that a workgroup of the summing kernels covers.
-const TILE: u32 = 64;
 const LABEL: &str = "wgpu-query layers";
+/// `Tally` in `sum_layers.wgsl`.
+const BOXES_BYTES: u64 = 64;
+const TALLY_BYTES: u64 = BOXES_BYTES + 32;
 
-/// Recordings share one freely, as each use clears, draws and sums it.
-#[derive(Clone, Debug)]
+/// A pass's formats, with the attachment among them. Every pipeline in a segment has the same.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Lanes {
+    /// The application's, which has none at `location`.
+    pub(crate) colors: Vec<Option<TextureFormat>>,
+    pub(crate) depth_stencil: Option<TextureFormat>,
+    pub(crate) samples: u32,
+    pub(crate) location: u32,
+    pub(crate) format: TextureFormat,
+    /// Without a bind group, shaders note no box and have one lane.
+    pub(crate) is_boxed: bool,
+}
+
+impl Lanes {
+    pub(crate) fn count(&self) -> u32 {
+        if self.is_boxed { self.format.components().into() } else { 1 }
+    }
+
+    /// `others`, with `own` at the attachment's location.
+    pub(crate) fn among<T>(
+        &self,
+        others: impl Iterator<Item = Option<T>>,
+        own: T,
+    ) -> Vec<Option<T>> {
+        let mut all: Vec<_> = others.collect();
+        all.resize_with(all.len().max(self.location as usize + 1), || None);
+        all[self.location as usize] = Some(own);
+        all
+    }
+}
+
+/// Recordings share one freely, as each use leaves it fit for any other.
+#[derive(Debug)]
 pub(crate) struct Layers {
     pub(crate) view: wgpu::TextureView,
     /// What is summed under [`Quirk::NoMultisampledBindings`].
     pub(crate) resolved: Option<wgpu::TextureView>,
-    group: wgpu::BindGroup,
-    pipeline: wgpu::ComputePipeline,
+    tally: wgpu::Buffer,
+    /// Shaders take the tally for their counters, and a lane for their slot. Under
+    /// [`Quirk::SharedStorageStalls`] each lane has a stand-in for it.
+    tallies: Vec<(wgpu::Buffer, Counters)>,
+    /// The boxes outside which the attachment is zero.
+    drawn: wgpu::Buffer,
+    /// A box that covers everything.
+    everything: wgpu::Buffer,
+    sum: (wgpu::ComputePipeline, wgpu::BindGroup),
+    workgroups: u32,
 }
 
-/// Each attachment, and whether it was used since the last trim.
 #[derive(Debug, Default)]
-pub(super) struct LayersPool(Mutex<Vec<(Layers, bool)>>);
+pub(super) struct LayersPool {
+    /// Each attachment, and whether it was used since the last trim.
+    attachments: Mutex<Vec<(Arc<Layers>, bool)>>,
+    erasers: Mutex<HashMap<Lanes, wgpu::RenderPipeline>>,
+}
 
 impl LayersPool {
     pub(super) fn trim(&self) {
-        lock(&self.0).retain_mut(|(_, used)| std::mem::take(used));
+        lock(&self.attachments).retain_mut(|(_, used)| std::mem::take(used));
+    }
+}
+
+impl Layers {
+    pub(crate) fn lane(&self, lane: u32) -> Counter<'_> {
+        self.tallies[lane as usize % self.tallies.len()].1.select(lane)
+    }
+
+    /// The first commands of a pass. They need its whole viewport, and no query running.
+    pub(crate) fn erase(&self, pass: &mut wgpu::RenderPass<'_>, eraser: &wgpu::RenderPipeline) {
+        pass.set_pipeline(eraser);
+        pass.set_vertex_buffer(0, self.drawn.slice(..));
+        pass.draw(0..4, 0..self.view.texture().format().components().into());
+    }
+
+    /// Sums the lanes after a pass, and stores the first of them in `slots` of `counters`.
+    pub(crate) fn sum(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        is_boxed: bool,
+        counters: &Counters,
+        slots: std::ops::Range<u32>,
+    ) {
+        let stand_ins = (0..).zip(&self.tallies).skip(1);
+        for (lane, (stand_in, _)) in stand_ins.take(slots.len().saturating_sub(1)) {
+            encoder.copy_buffer_to_buffer(stand_in, lane * 16, &self.tally, lane * 16, 16);
+            encoder.clear_buffer(stand_in, 0, None);
+        }
+        if !is_boxed {
+            encoder.copy_buffer_to_buffer(&self.everything, 0, &self.tally, 0, 16);
+        }
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
+            label: Some(LABEL),
+            timestamp_writes: None,
+        });
+        pass.set_pipeline(&self.sum.0);
+        pass.set_bind_group(0, &self.sum.1, &[]);
+        pass.dispatch_workgroups(
+            self.workgroups,
+            self.view.texture().format().components().into(),
+            1,
+        );
+        drop(pass);
+        counters.store(encoder, slots, &self.tally, BOXES_BYTES);
+        encoder.clear_buffer(&self.tally, 0, None);
     }
 }
 
 impl Gpu {
-    pub(crate) fn layers(&self, size: [u32; 2], samples: u32) -> Result<Layers> {
-        for (layers, used) in lock(&self.layers.0).iter_mut() {
+    pub(crate) fn layers(&self, size: [u32; 2], lanes: &Lanes) -> Result<Arc<Layers>> {
+        for (layers, used) in lock(&self.layers.attachments).iter_mut() {
             let texture = layers.view.texture();
-            if [texture.width(), texture.height()] == size && texture.sample_count() == samples {
+            let actual =
+                ([texture.width(), texture.height()], texture.sample_count(), texture.format());
+            if actual == (size, lanes.samples, lanes.format) {
                 *used = true;
-                return Ok(layers.clone());
+                return Ok(Arc::clone(layers));
             }
         }
-        let layers = self.create_layers(size, samples)?;
-        lock(&self.layers.0).push((layers.clone(), true));
+        let layers = Arc::new(self.create_layers(size, lanes)?);
+        lock(&self.layers.attachments).push((Arc::clone(&layers), true));
         Ok(layers)
     }
 
-    fn create_layers(&self, size: [u32; 2], samples: u32) -> Result<Layers> {
+    fn create_layers(
+        &self,
+        size: [u32; 2],
+        &Lanes { samples, format, .. }: &Lanes,
+    ) -> Result<Layers> {
         let create = |samples, usage| {
-            let descriptor = texture_descriptor(
-                LABEL,
-                size,
-                samples,
-                LAYERS_FORMAT,
-                usage | Usage::RENDER_ATTACHMENT,
-            );
+            let usage = usage | TextureUsages::RENDER_ATTACHMENT;
+            let descriptor = texture_descriptor(LABEL, size, samples, format, usage);
             self.checked(|device| {
                 device.create_texture(&descriptor).create_view(&Default::default())
             })
         };
         let must_resolve = samples > 1 && self.quirks.has(Quirk::NoMultisampledBindings);
-        let view =
-            create(samples, if must_resolve { Usage::empty() } else { Usage::TEXTURE_BINDING })?;
-        let resolved = must_resolve.then(|| create(1, Usage::TEXTURE_BINDING)).transpose()?;
+        let bound = TextureUsages::TEXTURE_BINDING;
+        let view = create(samples, if must_resolve { TextureUsages::empty() } else { bound })?;
+        let resolved = must_resolve.then(|| create(1, bound)).transpose()?;
 
-        let multisampled = samples > 1 && !must_resolve;
-        let pipeline = self.kernel(if multisampled {
-            Kernel::SumMultisampledLayers
-        } else {
-            Kernel::SumLayers
-        })?;
-        let samples = self.filled_buffer(
-            LABEL,
-            bytemuck::bytes_of(&[samples; 4]),
-            wgpu::BufferUsages::UNIFORM,
-        )?;
-        let mut resources = [
-            wgpu::BindingResource::TextureView(resolved.as_ref().unwrap_or(&view)),
-            samples.as_entire_binding(),
-        ];
-        resources.rotate_left(multisampled.into());
-        let layout = self.checked(|_| pipeline.get_bind_group_layout(1))?;
-        let group = self.bind(&layout, multisampled.into(), resources)?;
-        Ok(Layers { view, resolved, group, pipeline: pipeline.clone() })
-    }
-
-    pub(super) fn summing_layout(&self, multisampled: bool) -> Result<wgpu::PipelineLayout> {
-        let counters = self.counter_layout()?;
-        let entry = |binding, ty| wgpu::BindGroupLayoutEntry {
-            binding,
-            visibility: wgpu::ShaderStages::COMPUTE,
-            ty,
-            count: None,
-        };
-        let texture = wgpu::BindingType::Texture {
-            sample_type: wgpu::TextureSampleType::Float { filterable: false },
-            view_dimension: wgpu::TextureViewDimension::D2,
-            multisampled,
-        };
-        let samples = wgpu::BindingType::Buffer {
-            ty: wgpu::BufferBindingType::Uniform,
-            has_dynamic_offset: false,
-            min_binding_size: None,
-        };
-        let entries = &[entry(if multisampled { 2 } else { 0 }, texture), entry(1, samples)];
-        self.checked(|device| {
-            let layers = device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-                label: Some(LABEL),
-                entries,
-            });
-            device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-                label: Some(LABEL),
-                bind_group_layouts: &[Some(counters), Some(&layers)],
-                immediate_size: 0,
-            })
+        // Enough to fill a GPU, and more if an invocation's loop would get long.
+        let fewest = if self.quirks.has(Quirk::IdleInvocationsCost) { 2 } else { 128 };
+        let workgroups = ((size[0] * size[1]).div_ceil(64 * 24_000) * samples).max(fewest);
+        let is_wide = format.target_component_alignment() == Some(4);
+        let saturated: f32 = if is_wide { 16_777_216.0 } else { 2048.0 };
+        let attachment = [size[0], size[1], samples, saturated.to_bits(), workgroups * 64, 0, 0, 0];
+        let attachment =
+            self.filled_buffer(LABEL, bytemuck::bytes_of(&attachment), BufferUsages::UNIFORM)?;
+        let copyable = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        let tally = self.create_buffer(LABEL, TALLY_BYTES, copyable)?;
+        let mut tallies = vec![tally.clone()];
+        while self.quirks.has(Quirk::SharedStorageStalls) && tallies.len() < 4 {
+            tallies.push(self.create_buffer(LABEL, TALLY_BYTES, copyable)?);
+        }
+        let bound = |tally| self.counters_in(&tally).map(|counters| (tally, counters));
+        let drawn =
+            self.create_buffer(LABEL, BOXES_BYTES, BufferUsages::STORAGE | BufferUsages::VERTEX)?;
+        let is_multisampled = samples > 1 && !must_resolve;
+        let kernel =
+            if is_multisampled { Kernel::SumMultisampledLayers } else { Kernel::SumLayers };
+        let buffers = [&tally, &drawn, &attachment].map(wgpu::Buffer::as_entire_binding);
+        let summed = wgpu::BindingResource::TextureView(resolved.as_ref().unwrap_or(&view));
+        Ok(Layers {
+            sum: self.bound_kernel(kernel, buffers.into_iter().chain([summed]))?,
+            tallies: tallies.into_iter().map(bound).collect::<Result<_>>()?,
+            everything: self.filled_buffer(LABEL, &[u8::MAX; 16], BufferUsages::COPY_SRC)?,
+            view,
+            resolved,
+            tally,
+            drawn,
+            workgroups,
         })
     }
 
-    /// Adds all of `layers` to a counter.
-    pub(crate) fn sum_layers(
-        &self,
-        encoder: &mut wgpu::CommandEncoder,
-        layers: &Layers,
-        (counters, offset): Counter<'_>,
-    ) {
-        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
+    /// The pipeline for [`Layers::erase`], which changes no other attachment.
+    pub(crate) fn eraser(&self, lanes: &Lanes) -> Result<wgpu::RenderPipeline> {
+        if let Some(eraser) = lock(&self.layers.erasers).get(lanes) {
+            return Ok(eraser.clone());
+        }
+        let wgsl = include_str!("../../shaders/erase_layers.wgsl");
+        let module =
+            &self.shader(&wgsl.replace("location(7)", &format!("location({})", lanes.location)))?;
+        let write_mask = wgpu::ColorWrites::empty();
+        let masked = |format| wgpu::ColorTargetState { format, blend: None, write_mask };
+        // GL keeps an earlier blend's factors while blending is off, and Mesa refuses some of them.
+        let own = wgpu::ColorTargetState {
+            blend: Some(wgpu::BlendState::REPLACE),
+            ..lanes.format.into()
+        };
+        let targets = &lanes.among(lanes.colors.iter().map(|color| color.map(masked)), own);
+        let buffers = &[Some(wgpu::VertexBufferLayout {
+            array_stride: 16,
+            step_mode: wgpu::VertexStepMode::Instance,
+            attributes: &wgpu::vertex_attr_array![0 => Float32x4],
+        })];
+        let untested = |format: TextureFormat| wgpu::DepthStencilState {
+            format,
+            depth_write_enabled: format.has_depth_aspect().then_some(false),
+            depth_compare: format.has_depth_aspect().then_some(wgpu::CompareFunction::Always),
+            stencil: Default::default(),
+            bias: Default::default(),
+        };
+        let (entry_point, topology) = (None, wgpu::PrimitiveTopology::TriangleStrip);
+        let descriptor = wgpu::RenderPipelineDescriptor {
             label: Some(LABEL),
-            timestamp_writes: None,
-        });
-        pass.set_pipeline(&layers.pipeline);
-        pass.set_bind_group(0, counters, &[offset]);
-        pass.set_bind_group(1, &layers.group, &[]);
-        let texture = layers.view.texture();
-        pass.dispatch_workgroups(
-            texture.width().div_ceil(TILE),
-            texture.height().div_ceil(TILE),
-            1,
-        );
+            layout: None,
+            vertex: wgpu::VertexState {
+                module,
+                entry_point,
+                compilation_options: Default::default(),
+                buffers,
+            },
+            fragment: Some(wgpu::FragmentState {
+                module,
+                entry_point,
+                compilation_options: Default::default(),
+                targets,
+            }),
+            primitive: wgpu::PrimitiveState { topology, ..Default::default() },
+            depth_stencil: lanes.depth_stencil.map(untested),
+            multisample: wgpu::MultisampleState { count: lanes.samples, ..Default::default() },
+            multiview_mask: None,
+            cache: None,
+        };
+        let eraser = self.checked(|device| device.create_render_pipeline(&descriptor))?;
+        lock(&self.layers.erasers).insert(lanes.clone(), eraser.clone());
+        Ok(eraser)
     }
 }

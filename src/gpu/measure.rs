@@ -2,7 +2,7 @@
 
 use wgpu::BufferUsages as Usage;
 
-use super::probe::Rig;
+use super::probe::{DrawKind, Rig};
 use super::{Gpu, once};
 use crate::error::Result;
 
@@ -47,7 +47,7 @@ impl Gpu {
                 wgpu::PipelineStatisticsTypes::VERTEX_SHADER_INVOCATIONS,
             );
             let runs = self.run_queries(ty, LARGEST, |encoder, set| {
-                let rig = Rig::new(self, [8, 8], 1, ["specks", "white"])?;
+                let rig = Rig::new(self, [8, 8], "specks", DrawKind::PLAIN)?;
                 let mut pass = rig.pass(encoder, None);
                 pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
                 for (slot, pattern) in (0..).zip(patterns) {
@@ -74,7 +74,8 @@ impl Gpu {
                 self.filled_buffer("wgpu-query probe", &vec![1; bytes as usize], Usage::COPY_SRC)?;
             let destination = self.create_buffer("wgpu-query probe", bytes, Usage::COPY_DST)?;
             let draw = |amount, size, vertex, vertices: u32, instances: u32| {
-                let rig = self.checked(|_| Rig::new(self, [size; 2], 1, [vertex, "white"]))??;
+                let rig =
+                    self.checked(|_| Rig::new(self, [size; 2], vertex, DrawKind::PLAIN))??;
                 self.best_rate(amount, |encoder| {
                     rig.pass(encoder, None).draw(0..vertices, 0..instances)
                 })

@@ -14,14 +14,16 @@ mod scratch;
 pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
-pub(crate) use counters::Counter;
 pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, describe_ir, parse};
-pub(crate) use layers::{LAYERS_FORMAT, Layers};
+pub(crate) use layers::{Lanes, Layers};
 pub(crate) use measure::Peaks;
 pub(crate) use pages::{Page, SliceMap};
+pub(crate) use probe::{DepthUse, DrawKind, PROBE_WGSL, Rig, Shading};
 pub(crate) use scratch::Scratch;
 
+use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -77,6 +79,9 @@ pub(crate) struct Gpu {
     counters: OnceLock<counters::CounterBindings>,
     layers: layers::LayersPool,
     unread_ticks: OnceLock<wgpu::QuerySet>,
+    probe_module: OnceLock<wgpu::ShaderModule>,
+    /// Whether our counter was exact, for each kind of draw that has been tried.
+    pub(crate) exact_counters: Mutex<HashMap<DrawKind, bool>>,
     vertex_cache: OnceLock<Option<u32>>,
     peaks: OnceLock<Peaks>,
 }
@@ -108,6 +113,9 @@ impl Gpu {
                 Channel::Ticks if quirks.has(Quirk::FewTimestampSets) => {
                     SlotPool::new(FEW_TIMESTAMP_SETS, PAGE_SLOTS)
                 }
+                Channel::Occlusion if quirks.has(Quirk::StaleEmptyQueries) => {
+                    SlotPool::single_use(PAGE_SLOTS / 4)
+                }
                 Channel::Counter => SlotPool::new(usize::MAX, PAGE_SLOTS),
                 _ => SlotPool::new(usize::MAX, SMALLEST_SET),
             }),
@@ -116,6 +124,8 @@ impl Gpu {
             counters: OnceLock::new(),
             layers: layers::LayersPool::default(),
             unread_ticks: OnceLock::new(),
+            probe_module: OnceLock::new(),
+            exact_counters: Mutex::default(),
             vertex_cache: OnceLock::new(),
             peaks: OnceLock::new(),
         };

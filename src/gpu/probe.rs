@@ -1,37 +1,84 @@
-//! Small workloads that the engine runs by itself, and the check that the QuerySet counts.
+//! Small workloads with known answers, which find out what a device gets right.
 
 use wgpu::BufferUsages as Usage;
 
-use super::{Gpu, texture_descriptor};
+use super::{Gpu, once, texture_descriptor};
 use crate::error::{Error, Result};
 use crate::quirks::Quirk;
 
+const LABEL: &str = "wgpu-query probe";
 const COLOR: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8Unorm;
 const DEPTH: wgpu::TextureFormat = wgpu::TextureFormat::Depth32Float;
+pub(crate) const PROBE_WGSL: &str = include_str!("../../shaders/probe.wgsl");
 
-/// A target, and a pipeline from `probe.wgsl` that draws to it.
-pub(super) struct Rig {
-    color: wgpu::TextureView,
-    depth: wgpu::TextureView,
-    pipeline: wgpu::RenderPipeline,
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum DepthUse {
+    Absent,
+    Tested,
+    Written,
 }
 
-impl Rig {
-    pub(super) fn new(
-        gpu: &Gpu,
-        size: [u32; 2],
-        samples: u32,
-        [vertex, fragment]: [&str; 2],
-    ) -> Result<Self> {
-        let device = &gpu.device;
-        let attachment = |format| {
-            let usage = wgpu::TextureUsages::RENDER_ATTACHMENT;
-            let descriptor = texture_descriptor("wgpu-query probe", size, samples, format, usage);
-            device.create_texture(&descriptor).create_view(&Default::default())
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Shading {
+    /// A driver can test depth early.
+    Solid,
+    /// It must test late, if depth is written.
+    Discards,
+    /// No colour is written.
+    Silent,
+}
+
+/// Draws that a driver may count in a way of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct DrawKind {
+    pub(crate) samples: u32,
+    pub(crate) depth: DepthUse,
+    pub(crate) shading: Shading,
+}
+
+impl DrawKind {
+    pub(super) const PLAIN: Self = Self::new(1, DepthUse::Written, Shading::Solid);
+    /// What a QuerySet must count exactly.
+    pub(crate) const OF_QUERY_SETS: [Self; 6] = [
+        Self::PLAIN,
+        Self::new(1, DepthUse::Written, Shading::Discards),
+        Self::new(1, DepthUse::Tested, Shading::Silent),
+        Self::new(1, DepthUse::Absent, Shading::Solid),
+        Self::new(4, DepthUse::Written, Shading::Solid),
+        Self::new(4, DepthUse::Written, Shading::Discards),
+    ];
+    /// Its edges fall inside every size of tile.
+    pub(crate) const SIZE: [u32; 2] = [38, 23];
+    /// Of `layers` in `probe.wgsl`: overdraw from the back, from the front, then a hidden layer.
+    pub(crate) const DRAWS: [std::ops::Range<u32>; 3] = [0..6, 6..12, 12..15];
+
+    pub(crate) const fn new(samples: u32, depth: DepthUse, shading: Shading) -> Self {
+        Self { samples, depth, shading }
+    }
+
+    /// Whether these are the samples of [`DrawKind::DRAWS`].
+    pub(crate) fn is_counted_by(self, counts: &[u64]) -> bool {
+        let kept = if self.shading == Shading::Discards { 2 } else { 1 };
+        let layer = u64::from(Self::SIZE[0] * Self::SIZE[1] * self.samples / kept);
+        let layers = match self.depth {
+            DepthUse::Absent => [2, 2, 1],
+            DepthUse::Tested => [2, 2, 0],
+            DepthUse::Written => [2, 1, 0],
         };
-        let module = &gpu.shader(include_str!("../../shaders/probe.wgsl"))?;
-        let pipeline = device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-            label: Some("wgpu-query probe"),
+        counts == layers.map(|layers| layers * layer)
+    }
+
+    /// Lends `build` the descriptor of such a pipeline, whose `module` is [`PROBE_WGSL`].
+    pub(crate) fn describe<T>(
+        self,
+        module: &wgpu::ShaderModule,
+        vertex: &str,
+        build: impl FnOnce(&wgpu::RenderPipelineDescriptor<'_>) -> T,
+    ) -> T {
+        let mut target = wgpu::ColorTargetState::from(COLOR);
+        target.write_mask.set(wgpu::ColorWrites::ALL, self.shading != Shading::Silent);
+        build(&wgpu::RenderPipelineDescriptor {
+            label: Some(LABEL),
             layout: None,
             vertex: wgpu::VertexState {
                 module,
@@ -40,46 +87,77 @@ impl Rig {
                 buffers: &[],
             },
             primitive: Default::default(),
-            depth_stencil: Some(wgpu::DepthStencilState {
+            depth_stencil: (self.depth != DepthUse::Absent).then(|| wgpu::DepthStencilState {
                 format: DEPTH,
-                depth_write_enabled: Some(true),
+                depth_write_enabled: Some(self.depth == DepthUse::Written),
                 depth_compare: Some(wgpu::CompareFunction::LessEqual),
                 stencil: Default::default(),
                 bias: Default::default(),
             }),
-            multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
+            multisample: wgpu::MultisampleState { count: self.samples, ..Default::default() },
             fragment: Some(wgpu::FragmentState {
                 module,
-                entry_point: Some(fragment),
+                entry_point: Some(if self.shading == Shading::Discards {
+                    "checkered"
+                } else {
+                    "white"
+                }),
                 compilation_options: Default::default(),
-                targets: &[Some(COLOR.into())],
+                targets: &[Some(target)],
             }),
             multiview_mask: None,
             cache: None,
-        });
-        Ok(Self { color: attachment(COLOR), depth: attachment(DEPTH), pipeline })
+        })
+    }
+}
+
+/// A target, and a pipeline from `probe.wgsl` that draws to it.
+pub(crate) struct Rig {
+    color: wgpu::TextureView,
+    depth: Option<wgpu::TextureView>,
+    pub(crate) pipeline: wgpu::RenderPipeline,
+}
+
+impl Rig {
+    /// Call it inside [`Gpu::checked`].
+    pub(crate) fn new(gpu: &Gpu, size: [u32; 2], vertex: &str, kind: DrawKind) -> Result<Self> {
+        let attachment = |format| {
+            let usage = wgpu::TextureUsages::RENDER_ATTACHMENT;
+            let descriptor = texture_descriptor(LABEL, size, kind.samples, format, usage);
+            gpu.device.create_texture(&descriptor).create_view(&Default::default())
+        };
+        let create = |descriptor: &wgpu::RenderPipelineDescriptor<'_>| {
+            gpu.device.create_render_pipeline(descriptor)
+        };
+        Ok(Self {
+            color: attachment(COLOR),
+            depth: (kind.depth != DepthUse::Absent).then(|| attachment(DEPTH)),
+            pipeline: kind.describe(gpu.probe_module()?, vertex, create),
+        })
     }
 
-    pub(super) fn pass<'a>(
+    pub(crate) fn pass<'a>(
         &self,
         encoder: &'a mut wgpu::CommandEncoder,
         occlusion_query_set: Option<&wgpu::QuerySet>,
     ) -> wgpu::RenderPass<'a> {
         let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
-            label: Some("wgpu-query probe"),
+            label: Some(LABEL),
             color_attachments: &[Some(wgpu::RenderPassColorAttachment {
                 view: &self.color,
                 depth_slice: None,
                 resolve_target: None,
                 ops: Default::default(),
             })],
-            depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
-                view: &self.depth,
-                depth_ops: Some(wgpu::Operations {
-                    load: wgpu::LoadOp::Clear(1.0),
-                    store: wgpu::StoreOp::Store,
-                }),
-                stencil_ops: None,
+            depth_stencil_attachment: self.depth.as_ref().map(|view| {
+                wgpu::RenderPassDepthStencilAttachment {
+                    view,
+                    depth_ops: Some(wgpu::Operations {
+                        load: wgpu::LoadOp::Clear(0.9),
+                        store: wgpu::StoreOp::Store,
+                    }),
+                    stencil_ops: None,
+                }
             }),
             occlusion_query_set,
             ..Default::default()
@@ -90,13 +168,17 @@ impl Rig {
 }
 
 impl Gpu {
+    pub(crate) fn probe_module(&self) -> Result<&wgpu::ShaderModule> {
+        once(&self.probe_module, || self.shader(PROBE_WGSL))
+    }
+
     /// Sets [`Quirk::NoOcclusionQueries`] if the browser refuses a pass that has one.
     pub(crate) async fn try_occlusion_query(&mut self) -> Result<()> {
         if !self.quirks.has(Quirk::LateErrors) {
             return Ok(());
         }
         let set = self.create_set(wgpu::QueryType::Occlusion, 1)?;
-        let rig = self.checked(|_| Rig::new(self, [1, 1], 1, ["cover", "white"]))??;
+        let rig = self.checked(|_| Rig::new(self, [1, 1], "cover", DrawKind::PLAIN))??;
         self.validated().await?;
         self.checked(|_| {
             let mut encoder = self.create_encoder("wgpu-query probe");
@@ -115,30 +197,50 @@ impl Gpu {
         }
     }
 
-    /// Whether occlusion queries give exact sample counts. wgpu promises only zero or not, so the
-    /// check has what an approximate counter gets wrong: ragged edges, discard, depth and MSAA.
+    /// Clears [`Quirk::IndirectDrawsStartAtZero`] if a shader sees an indirect draw's numbers.
+    pub(crate) async fn try_indirect_draw(&mut self) -> Result<()> {
+        let arguments = bytemuck::bytes_of(&[3u32, 1, 3, 5]);
+        let arguments = self.filled_buffer(LABEL, arguments, Usage::INDIRECT)?;
+        let record = |encoder: &mut _, set: &_| {
+            let rig = Rig::new(self, [1, 1], "numbered", DrawKind::PLAIN)?;
+            let mut pass = rig.pass(encoder, Some(set));
+            pass.begin_occlusion_query(0);
+            pass.draw_indirect(&arguments, 0);
+            pass.end_occlusion_query();
+            Ok(())
+        };
+        let is_wrong = self.run_queries(wgpu::QueryType::Occlusion, 1, record).await? == [0];
+        self.quirks = self.quirks.with(Quirk::IndirectDrawsStartAtZero, is_wrong);
+        Ok(())
+    }
+
+    /// Whether occlusion queries give exact sample counts. wgpu promises only zero or not.
     pub(crate) async fn query_set_counts(&self) -> Result<bool> {
-        const SIZE: [u32; 2] = [38, 23];
-        // `checkered` keeps half of each row. The far draw then shows in no pixel that it keeps.
-        const KEPT: u64 = (SIZE[0] * SIZE[1] / 2) as u64;
-        for samples in [1, 4] {
-            let counts = self
-                .run_queries(wgpu::QueryType::Occlusion, 2, |encoder, set| {
-                    let rig = Rig::new(self, SIZE, samples, ["cover", "checkered"])?;
-                    let mut pass = rig.pass(encoder, Some(set));
-                    for layer in 0..2 {
-                        pass.begin_occlusion_query(layer);
-                        pass.draw(layer * 3..layer * 3 + 3, 0..1);
-                        pass.end_occlusion_query();
-                    }
-                    Ok(())
-                })
-                .await?;
-            if counts != [KEPT * u64::from(samples), 0] {
-                return Ok(false);
+        // One kind is enough to find out the many that say only yes or no.
+        let (first, others) = DrawKind::OF_QUERY_SETS.split_at(1);
+        Ok(!self.quirks.has(Quirk::RoughQuerySets)
+            && self.counts_exactly(first).await?
+            && self.counts_exactly(others).await?)
+    }
+
+    async fn counts_exactly(&self, kinds: &[DrawKind]) -> Result<bool> {
+        let draws = DrawKind::DRAWS.len();
+        let record = |encoder: &mut _, set: &_| {
+            for (first_slot, &kind) in (0..).step_by(draws).zip(kinds) {
+                let rig = Rig::new(self, DrawKind::SIZE, "layers", kind)?;
+                let mut pass = rig.pass(encoder, Some(set));
+                for (slot, vertices) in (first_slot..).zip(DrawKind::DRAWS) {
+                    pass.begin_occlusion_query(slot);
+                    pass.draw(vertices, 0..1);
+                    pass.end_occlusion_query();
+                }
             }
-        }
-        Ok(true)
+            Ok(())
+        };
+        let counts = self
+            .run_queries(wgpu::QueryType::Occlusion, (kinds.len() * draws) as u32, record)
+            .await?;
+        Ok(kinds.iter().zip(counts.chunks(draws)).all(|(kind, counts)| kind.is_counted_by(counts)))
     }
 
     /// Submits `record`, which writes `count` one-word queries, and waits for their values.
@@ -148,7 +250,6 @@ impl Gpu {
         count: u32,
         record: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::QuerySet) -> Result<()>,
     ) -> Result<Vec<u64>> {
-        const LABEL: &str = "wgpu-query probe";
         let size = u64::from(count) * 8;
         let resolved = self.create_buffer(LABEL, size, Usage::QUERY_RESOLVE | Usage::COPY_SRC)?;
         let set = self.create_set(ty, count)?;

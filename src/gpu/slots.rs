@@ -20,6 +20,7 @@ struct Page<P> {
     blocks: u32,
     /// One bit for each block that is leased.
     leased: Mutex<u128>,
+    is_reused: bool,
 }
 
 /// Sole use of a range of a page's slots, until dropped.
@@ -54,7 +55,9 @@ impl<P> Lease<P> {
 
 impl<P> Drop for Lease<P> {
     fn drop(&mut self) {
-        *lock(&self.page.leased) &= !self.blocks;
+        if self.page.is_reused {
+            *lock(&self.page.leased) &= !self.blocks;
+        }
     }
 }
 
@@ -64,11 +67,17 @@ pub(crate) struct SlotPool<P> {
     pages: Mutex<Vec<(Arc<Page<P>>, bool)>>,
     max_pages: usize,
     smallest_page: u32,
+    is_reused: bool,
 }
 
 impl<P> SlotPool<P> {
     pub(crate) fn new(max_pages: usize, smallest_page: u32) -> Self {
-        Self { pages: Mutex::default(), max_pages, smallest_page }
+        Self { pages: Mutex::default(), max_pages, smallest_page, is_reused: true }
+    }
+
+    /// A pool whose every lease has slots that were never written.
+    pub(crate) fn single_use(smallest_page: u32) -> Self {
+        Self { is_reused: false, ..Self::new(usize::MAX, smallest_page) }
     }
 
     /// Leases `wanted` slots in one page, or as few as `needed` if no page may be added.
@@ -97,12 +106,21 @@ impl<P> SlotPool<P> {
             return find(blocks(needed))
                 .ok_or(Error::TooMuchInFlight { what: "timestamps", limit });
         }
+        // A page's slots that are left over may never suit a lease, so only its leases keep it.
+        if !self.is_reused {
+            pages.clear();
+        }
         // Each page doubles the pool, so that there are few.
         let so_far = pages.iter().map(|(page, _)| page.blocks).sum();
         let size = count.max(so_far).max(blocks(self.smallest_page));
         let size = size.next_power_of_two().min(u128::BITS);
         let (contents, blocks) = (create(size * BLOCK_SLOTS)?, u128::MAX >> (u128::BITS - count));
-        let page = Arc::new(Page { contents, blocks: size, leased: Mutex::new(blocks) });
+        let page = Arc::new(Page {
+            contents,
+            blocks: size,
+            leased: Mutex::new(blocks),
+            is_reused: self.is_reused,
+        });
         pages.push((Arc::clone(&page), true));
         Ok(Lease { page, blocks })
     }
@@ -203,6 +221,21 @@ impl<P> Runs<P> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// A GPU that leaves a slot as it was when a query draws nothing.
+    #[test]
+    fn a_single_use_slot_never_holds_an_older_answer() {
+        for (pool, expected) in [(SlotPool::new(9, 128), true), (SlotPool::single_use(128), false)]
+        {
+            let is_stale = (0..100).any(|frame| {
+                let create = |slots| Ok(Mutex::new(vec![false; slots as usize]));
+                let lease = pool.lease(40, 40, create).unwrap();
+                let mut slots = lock(lease.page());
+                std::mem::replace(&mut slots[lease.slots().start as usize], frame % 2 == 0)
+            });
+            assert_eq!((is_stale, pool.pages()), (expected, 1));
+        }
+    }
 
     #[test]
     fn pages_double_and_no_lease_passes_the_end_of_one() {

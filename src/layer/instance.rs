@@ -10,7 +10,7 @@ use super::handles;
 use super::interfaces::{Custom, implement, stands_for};
 use super::queue::Queue;
 use super::shared::Shared;
-use crate::engine::{LAYER, Layer, features};
+use crate::engine::{LAYER, Layer, features, limits};
 
 /// Puts the layer between the application and `instance`. One that has it is returned as it is.
 ///
@@ -143,7 +143,7 @@ impl Adapter {
         let added = useful - features_asked;
         let request = self.inner.request_device(&wgpu::DeviceDescriptor {
             required_features: features_asked | added,
-            required_limits: with_room_to_count(&limits_asked, &self.real.limits()),
+            required_limits: limits(&self.real, limits_asked.clone()),
             ..asked.clone()
         });
         Box::pin(async move {
@@ -156,35 +156,6 @@ impl Adapter {
             Ok((Device::for_application(shared, features, limits_asked), queue))
         })
     }
-}
-
-/// Raises the limits that counters, the counting attachment and our compute shaders draw on.
-fn with_room_to_count(asked: &wgpu::Limits, best: &wgpu::Limits) -> wgpu::Limits {
-    let mut limits = asked.clone();
-    macro_rules! raise {
-        ($($limit:ident),* $(,)?) => { $(limits.$limit = asked.$limit.max(best.$limit);)* };
-    }
-    raise!(
-        max_bind_groups,
-        max_bind_groups_plus_vertex_buffers,
-        max_buffers_and_acceleration_structures_per_shader_stage,
-        max_color_attachment_bytes_per_sample,
-        max_color_attachments,
-        max_compute_invocations_per_workgroup,
-        max_compute_workgroup_size_x,
-        max_compute_workgroup_size_y,
-        max_compute_workgroup_size_z,
-        max_compute_workgroup_storage_size,
-        max_compute_workgroups_per_dimension,
-        max_dynamic_storage_buffers_per_pipeline_layout,
-        max_dynamic_uniform_buffers_per_pipeline_layout,
-        max_inter_stage_shader_variables,
-        max_storage_buffer_binding_size,
-        max_storage_buffers_per_shader_stage,
-    );
-    #[cfg(not(wgpu_30))]
-    raise!(max_storage_buffers_in_fragment_stage);
-    limits
 }
 
 implement!(SurfaceInterface for Surface);

@@ -31,7 +31,9 @@ impl Source {
     pub(super) fn of(module: &wgpu::ShaderModule) -> Result<Arc<Self>, Uncountable> {
         let cause = match module.as_custom::<Custom<Module>>().map(|ours| &ours.0.source) {
             Some(Some(source)) => return Ok(Arc::clone(source)),
-            Some(None) => "a shader that is neither WGSL nor naga IR",
+            Some(None) => {
+                "SPIR-V or GLSL without the cargo feature `spirv` or `glsl` of wgpu-query"
+            }
             None => "a pass-through shader, or one of the real device",
         };
         Err(Uncountable::Opaque(cause))
@@ -50,9 +52,18 @@ pub(super) fn create(
     let code = match &descriptor.source {
         ShaderSource::Wgsl(wgsl) => Some(ShaderSource::Wgsl(Cow::Owned(wgsl.to_string()))),
         ShaderSource::Naga(module) => Some(ShaderSource::Naga(module.clone())),
+        #[cfg(feature = "spirv")]
+        ShaderSource::SpirV(words) => Some(ShaderSource::SpirV(Cow::Owned(words.to_vec()))),
         _ => None,
     };
     let source = code.map(|code| Arc::new(Source { code, analysis: OnceLock::new() }));
+    // Its defines are only borrowed, so it is read at once.
+    #[cfg(feature = "glsl")]
+    let source = source.or_else(|| {
+        let ShaderSource::Glsl { .. } = descriptor.source else { return None };
+        let analysis = OnceLock::from(Analysis::of(&descriptor.source).map(Arc::new));
+        Some(Arc::new(Source { code: ShaderSource::Wgsl("".into()), analysis }))
+    });
     let inner = device.create_shader_module(descriptor, checks);
     DispatchShaderModule::custom(Custom(Module {
         real: handles::shader_module(&inner),

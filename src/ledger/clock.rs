@@ -12,7 +12,14 @@ pub(super) struct Stretch<'a> {
     pub(super) period: f32,
     /// Ticks spent in render passes.
     pub(super) rendering: u64,
+    /// A tick that overtakes another is left to the reader of the log.
+    pub(super) may_overlap: bool,
+    /// The GPU said that it could not take one of them.
+    pub(super) has_error: bool,
 }
+
+/// The first tick and the last, if there are any.
+type Ends = Option<(u64, u64)>;
 
 /// A summary of all ticks in a bracket. Its recordings may report in any order.
 #[derive(Debug, Default)]
@@ -21,10 +28,12 @@ pub(crate) struct Clock {
     period: f32,
     disjoint: bool,
     /// The first and last tick of the parts before `next_part`.
-    span: Option<(u64, u64)>,
+    span: Ends,
     next_part: u16,
-    /// Parts that arrived before an earlier one.
-    early: Vec<(u16, Option<(u64, u64)>)>,
+    /// How many ticks those parts have.
+    ticks: usize,
+    /// Parts that arrived before an earlier one, with their ends and how many ticks they have.
+    early: Vec<(u16, Ends, usize)>,
     busy: u64,
     rendering: u64,
 }
@@ -34,34 +43,36 @@ impl Clock {
         Self { period, disjoint: !(period.is_finite() && period > 0.0), ..Self::default() }
     }
 
-    pub(super) fn add(&mut self, stretch: Stretch<'_>) {
-        let Stretch { ordinal, ticks, floor, period, rendering } = stretch;
+    /// Returns how many of the ticks so far come before these.
+    pub(super) fn add(&mut self, stretch: Stretch<'_>) -> usize {
+        let Stretch { ordinal, ticks, floor, period, rendering, may_overlap, has_error } = stretch;
         let ends = ticks.first().copied().zip(ticks.last().copied());
         // Equal ticks are fine: a coarse clock gives them.
+        let is_sorted = ticks.is_sorted();
+        let lowest = if is_sorted { ticks.first() } else { ticks.iter().min() };
         self.disjoint |= period != self.period
-            || !ticks.is_sorted()
-            || ends.is_some_and(|(first, _)| first == 0 || first < floor);
+            || has_error
+            || !(is_sorted || may_overlap)
+            || lowest.is_some_and(|&lowest| lowest == 0 || lowest < floor);
         let length = ends.map_or(0, |(first, last)| last.saturating_sub(first));
         self.busy = self.busy.saturating_add(length);
         self.rendering = self.rendering.saturating_add(rendering);
 
-        if ordinal != self.next_part {
-            self.early.push((ordinal, ends));
-            return;
+        let earlier = self.early.iter().filter(|(other, ..)| *other < ordinal);
+        let before = self.ticks + earlier.map(|(.., ticks)| ticks).sum::<usize>();
+        let mut next = Some((ordinal, ends, ticks.len()));
+        self.early.extend(next.take_if(|_| ordinal != self.next_part));
+        while let Some((_, ends, ticks)) = next {
+            (self.next_part, self.ticks) = (self.next_part.wrapping_add(1), self.ticks + ticks);
+            if let Some((first, last)) = ends {
+                let (start, previous) = self.span.unwrap_or((first, first));
+                self.disjoint |= first < previous && !may_overlap;
+                self.span = Some((start, last));
+            }
+            let at = self.early.iter().position(|(part, ..)| *part == self.next_part);
+            next = at.map(|at| self.early.swap_remove(at));
         }
-        self.append(ends);
-        while let Some(at) = self.early.iter().position(|(part, _)| *part == self.next_part) {
-            let (_, ends) = self.early.swap_remove(at);
-            self.append(ends);
-        }
-    }
-
-    fn append(&mut self, ends: Option<(u64, u64)>) {
-        self.next_part = self.next_part.wrapping_add(1);
-        let Some((first, last)) = ends else { return };
-        let (start, previous) = self.span.unwrap_or((first, first));
-        self.disjoint |= first < previous;
-        self.span = Some((start, last));
+        before
     }
 
     pub(crate) fn is_disjoint(&self) -> bool {
@@ -79,7 +90,7 @@ impl Clock {
     /// Ticks from the first to the last, if they can be trusted and time moved at all.
     pub(crate) fn elapsed(&self) -> Option<u64> {
         let (first, last) = self.span.filter(|_| !self.disjoint)?;
-        Some(last - first).filter(|&ticks| ticks > 0)
+        last.checked_sub(first).filter(|&ticks| ticks > 0)
     }
 
     /// Ticks spent inside recordings.

@@ -6,6 +6,7 @@ use super::part::Part;
 use super::recording::{Recording, Sealed};
 use super::{Channel, Entry, Ledger, RecordingId, Slicer, Values};
 use crate::error::{Error, Result, Uncountable};
+use crate::quirks::{Quirk, Quirks};
 
 impl<R: Default> Ledger<R> {
     /// The recording's commands have run, or were dropped. Returns what it held, if that retires it.
@@ -45,7 +46,8 @@ impl<R: Default> Ledger<R> {
         }
         self.settle_simple(id, Ok(&values));
         self.deliver(id, Some(&values));
-        let last_tick = values.ticks().iter().rfind(|&&tick| tick != 0);
+        let last_tick =
+            values.ticks().iter().rfind(|&&tick| tick != 0 && !is_error(tick, self.quirks));
         self.last_tick = last_tick.copied().unwrap_or(self.last_tick);
         self.retire(id)
     }
@@ -57,7 +59,7 @@ impl<R: Default> Ledger<R> {
             let Some(entry) = part.owner(&mut self.entries) else { continue };
             entry.outstanding -= 1;
             if let (Some(values), Some(sealed), false) = (values, sealed, entry.shape.resident) {
-                sealed.add_part(part, entry, values, self.period);
+                sealed.add_part(part, entry, values, self.period, self.quirks);
             }
         }
     }
@@ -91,7 +93,14 @@ impl<R: Default> Ledger<R> {
 
 impl<R> Sealed<R> {
     #[inline]
-    fn add_part(&self, part: &Part, entry: &mut Entry, values: &Values<'_>, period: f32) {
+    fn add_part(
+        &self,
+        part: &Part,
+        entry: &mut Entry,
+        values: &Values<'_>,
+        period: f32,
+        quirks: Quirks,
+    ) {
         let slices = part.start..part.end.unwrap_or(part.start);
         match (part.channel, &mut entry.detail) {
             (Channel::Counter, _) if values.counter_overflowed(slices.clone()) => {
@@ -116,24 +125,34 @@ impl<R> Sealed<R> {
                         all[after as usize].saturating_sub(all[before as usize])
                     })
                     .fold(0, u64::saturating_add);
-                let floor = self.tick_floor;
-                detail.clock.add(Stretch {
-                    ordinal: part.ordinal,
-                    ticks,
-                    floor,
-                    period,
-                    rendering,
-                });
+                let (ordinal, floor) = (part.ordinal, self.tick_floor);
+                let may_overlap = entry.shape.logged && quirks.has(Quirk::OverlappingTicks);
+                let has_error = ticks.iter().any(|&tick| is_error(tick, quirks));
+                let stretch =
+                    Stretch { ordinal, ticks, floor, period, rendering, may_overlap, has_error };
+                // Recordings may be read in any order.
+                let at = detail.clock.add(stretch);
                 if entry.shape.logged {
-                    let is_late = detail.log.last() > ticks.first() && !ticks.is_empty();
-                    detail.log.extend_from_slice(ticks);
-                    // Recordings may be read in any order, and ticks that can be trusted never fall.
-                    if is_late {
-                        detail.log.sort_unstable();
-                    }
+                    detail.log.splice(at..at, ticks.iter().copied());
+                }
+                if may_overlap {
+                    zero_overtakers(&mut detail.log);
                 }
             }
             (Channel::Statistics, None) | (Channel::Done, _) => {}
         }
+    }
+}
+
+fn is_error(tick: u64, quirks: Quirks) -> bool {
+    tick == u64::MAX && quirks.has(Quirk::ErrorTicks)
+}
+
+/// A tick that is less than one before it was taken too early, and tells nothing.
+fn zero_overtakers(ticks: &mut [u64]) {
+    let mut latest = 0;
+    for tick in ticks {
+        latest = latest.max(*tick);
+        *tick = if *tick < latest { 0 } else { *tick };
     }
 }

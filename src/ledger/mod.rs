@@ -34,6 +34,7 @@ use values::Values;
 
 use crate::error::{Error, Result};
 use crate::options::Options;
+use crate::quirks::Quirks;
 use recording::Recording;
 use signal::{State, Words};
 
@@ -59,13 +60,19 @@ pub(crate) struct Ledger<R> {
     last_tick: u64,
     /// Nanoseconds a tick, as last told.
     pub(crate) period: f32,
+    quirks: Quirks,
     lost: bool,
 }
 
 impl<R: Default> Ledger<R> {
-    pub(crate) fn new(options: &Options, period: f32) -> Self {
+    pub(crate) fn new(options: &Options, quirks: Quirks, period: f32) -> Self {
         // Slices and parts are numbered in 32 bits, and an issue cuts two slices.
-        Self { max_load: options.max_queries_in_flight.min(1 << 30), period, ..Self::default() }
+        Self {
+            max_load: options.max_queries_in_flight.min(1 << 30),
+            quirks,
+            period,
+            ..Self::default()
+        }
     }
 
     pub(crate) fn create(&mut self) -> QueryId {

@@ -3,29 +3,32 @@
 use super::planner::Planner;
 use super::segment::PassKind;
 use super::splits::Needs;
-use crate::commands::Command;
-use crate::count::CountingMethod;
+use crate::commands::{Command, Counted};
+use crate::count::Way;
 use crate::error::{Error, Result, Uncountable};
 use crate::ledger::{Channel, Channels};
+use crate::quirks::Quirk;
 
 /// What the state must be brought up to date for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Planned {
     pub(crate) is_first_in_segment: bool,
-    /// If the draw is counted in shaders, whether it has a new counter.
-    pub(crate) counting: Option<bool>,
+    /// If it is counted in shaders.
+    pub(crate) counted: Option<Counted>,
+    /// It is counted only when it is made a second time.
+    pub(crate) is_repeated: bool,
 }
 
 impl Planner {
     /// Prepares for a draw of so many vertices, or 0 if only the GPU knows, which the slicer's
-    /// `wanted` channels measure. `method` says how shaders would count it. Returns `None` outside
+    /// `wanted` channels measure. `way` says how shaders would count it. Returns `None` outside
     /// a pass.
     #[inline(always)]
-    pub(crate) fn draw(
+    pub(crate) fn draw<'a>(
         &mut self,
         vertices: u32,
         mut wanted: Channels,
-        method: impl FnOnce() -> Result<CountingMethod>,
+        way: impl FnOnce() -> Result<&'a Way>,
     ) -> Option<Planned> {
         let target = self.target()?;
         if target.kind == PassKind::Compute {
@@ -33,20 +36,22 @@ impl Planner {
         } else if target.is_multiview {
             wanted = wanted - self.give_up(wanted, Uncountable::Multiview.into());
         }
-        let mut is_layered = false;
+        let mut counting = None;
         if wanted.has(Channel::Counter) {
-            match self.needs_attachment(method) {
-                Ok(needed) => is_layered = needed,
+            match self.allowed_way(way) {
+                Ok(way) => counting = Some(way),
                 Err(error) => wanted = wanted - self.give_up(Channel::Counter.only(), error),
             }
         }
-        let needs = Needs { starting: wanted - self.slicer.running(), is_layered };
+        let lanes = if let Some(Way::Attachment(lanes)) = counting { Some(lanes) } else { None };
+        let needs = Needs { starting: wanted - self.slicer.running(), lanes };
         match self.open.as_ref().map(|open| open.refuses(needs, self.slicer.slices())) {
             Some(None) => {}
             refusal => wanted = wanted - self.change_segment(refusal.flatten().unwrap_or_default()),
         }
-        if is_layered && let Some(segment) = self.segment() {
-            segment.is_layered = true;
+        if lanes.is_some() && !self.segment_has_draws() {
+            self.segment()?.lanes = lanes.cloned();
+            self.open.as_mut()?.lanes = lanes.cloned();
         }
 
         let (open, starting) = (self.open.as_mut()?, wanted - self.slicer.running());
@@ -60,28 +65,40 @@ impl Planner {
             self.plan.commands.push(Command::Start(starting));
         }
         open.pacer.count_draw(vertices);
-        (open.is_layered, self.draws) = (is_layered, self.draws + 1);
+        self.draws += 1;
+        let counted =
+            Counted { is_layered: lanes.is_some(), is_new: starting.has(Channel::Counter) };
+        let counted = wanted.has(Channel::Counter).then_some(counted);
         Some(Planned {
             is_first_in_segment: !std::mem::replace(&mut open.has_draws, true),
-            counting: wanted.has(Channel::Counter).then_some(starting.has(Channel::Counter)),
+            counted,
+            is_repeated: counted.is_some() && matches!(counting, Some(Way::SecondDraw)),
         })
     }
 
-    fn needs_attachment(&self, method: impl FnOnce() -> Result<CountingMethod>) -> Result<bool> {
+    fn allowed_way<'a>(&self, way: impl FnOnce() -> Result<&'a Way>) -> Result<&'a Way> {
         if self.is_raw() {
             return Err(Uncountable::RawPass.into());
         }
-        let is_needed = method()? == CountingMethod::Attachment;
-        if is_needed {
+        let way = way()?;
+        if let Way::Attachment(_) = way {
             self.check_splittable()?;
-            self.target().and_then(|target| target.extent).ok_or(Uncountable::UnknownTargetSize)?;
+            // The player finds the size by which passes wgpu refuses.
+            let is_unknown = self.target().is_some_and(|target| target.extent.is_none());
+            if is_unknown && self.device.quirks.has(Quirk::LateErrors) {
+                return Err(Uncountable::UnknownTargetSize.into());
+            }
         }
-        Ok(is_needed)
+        Ok(way)
     }
 
     /// Opens a segment, or else stays in the open one without `lost`. Returns what it gave up.
     #[cold]
     fn change_segment(&mut self, lost: Channels) -> Channels {
+        // No draw can stay with an attachment that it lacks.
+        if self.open.as_ref().is_some_and(|open| open.lanes.is_some()) {
+            self.close_segment();
+        }
         match self.split() {
             Ok(()) => self.open_segment(),
             Err(error) => return self.give_up(lost, error),

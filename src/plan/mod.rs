@@ -1,6 +1,7 @@
 //! The second stage: decides where passes are split, where slices start, and how many slots each
 //! segment needs. It makes no wgpu call, and knows the device and the targets by description.
 
+mod budget;
 mod draws;
 mod pacing;
 mod planner;
@@ -10,5 +11,6 @@ mod splits;
 mod tests;
 mod ticks;
 
+pub(crate) use budget::PassBudget;
 pub(crate) use planner::{Device, Planner};
 pub(crate) use segment::{PassKind, Plan, Segment, Target};

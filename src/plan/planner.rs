@@ -1,9 +1,13 @@
 //! The application's passes, and the segments that they are split into.
 
+use std::sync::Arc;
+
+use super::budget::PassBudget;
 use super::pacing::Pacer;
 use super::segment::{PassKind, Plan, Segment, Target};
 use crate::commands::{Command, Step};
 use crate::error::{Result, Unsplittable};
+use crate::gpu::Lanes;
 use crate::gpu::slots::PAGE_SLOTS;
 use crate::ledger::{Channel, Channels, PerChannel, Slicer};
 use crate::quirks::Quirks;
@@ -33,7 +37,7 @@ pub(super) struct Open {
     pub(super) room: u32,
     pub(super) pacer: Pacer,
     pub(super) has_draws: bool,
-    pub(super) is_layered: bool,
+    pub(super) lanes: Option<Arc<Lanes>>,
     /// It has been played and handed out, so it can no longer be changed.
     pub(super) is_raw: bool,
     pub(super) takes_ticks: bool,
@@ -50,6 +54,9 @@ pub(crate) struct Planner {
     pub(super) open: Option<Open>,
     /// Ticks written by the recordings before this one.
     pub(super) earlier_ticks: u32,
+    /// No work has come since the latest tick, and no bracket that it should not be in.
+    pub(super) may_share_tick: bool,
+    pub(crate) passes: PassBudget,
     /// Draws and dispatches so far, over all recordings.
     pub(crate) draws: u64,
     /// Something has been recorded that a submission would run or answer.
@@ -57,7 +64,7 @@ pub(crate) struct Planner {
 }
 
 impl Planner {
-    pub(crate) fn new(device: Device, slicer: Slicer, plan: Plan) -> Self {
+    pub(crate) fn new(device: Device, slicer: Slicer, plan: Plan, passes: PassBudget) -> Self {
         let (pass, interrupted, open) = (None, None, None);
         let mut planner = Self {
             device,
@@ -67,6 +74,8 @@ impl Planner {
             interrupted,
             open,
             earlier_ticks: 0,
+            may_share_tick: false,
+            passes,
             draws: 0,
             has_work: false,
         };
@@ -84,6 +93,7 @@ impl Planner {
     /// The plan has been played.
     pub(crate) fn clear_plan(&mut self) {
         self.plan.clear();
+        self.may_share_tick = false;
         self.pass.iter_mut().chain(&mut self.interrupted).for_each(|pass| pass.latest = None);
     }
 
@@ -149,7 +159,8 @@ impl Planner {
 
     pub(super) fn open_segment(&mut self) {
         let is_timed = self.slicer.times_passes() && !self.is_in(PassKind::Compute);
-        let tick_before = is_timed.then(|| self.tick_between_passes());
+        let tick_before = is_timed.then(|| self.tick_before_pass()).flatten();
+        self.passes.add(1);
         let Some(pass) = &mut self.pass else { return };
         let has_ticks_inside =
             self.device.features.contains(wgpu::Features::TIMESTAMP_QUERY_INSIDE_PASSES);
@@ -159,7 +170,7 @@ impl Planner {
             room: PAGE_SLOTS,
             pacer: Pacer::new(self.device.features, self.device.quirks, pass.target.size_limit),
             has_draws: false,
-            is_layered: false,
+            lanes: None,
             is_raw: false,
             takes_ticks: has_ticks_inside && !pass.target.is_multiview,
             tick_before,
@@ -195,6 +206,9 @@ impl Planner {
         let slices = self.slices_in_segment();
         if let Some(segment) = self.segment() {
             segment.slices = slices;
+            let dispatches =
+                u32::from(segment.lanes.is_some()) + u32::from(!segment.jobs.is_empty());
+            self.passes.add(dispatches);
         }
         let Some(open) = self.open.take() else { return };
         self.plan.commands.push(Command::Close);
@@ -208,7 +222,7 @@ impl Planner {
         match self.target() {
             _ if self.is_raw() => Err(Unsplittable::RawPass.into()),
             Some(target) if target.is_transient => Err(Unsplittable::TransientAttachment.into()),
-            _ => Ok(()),
+            _ => self.passes.check(),
         }
     }
 

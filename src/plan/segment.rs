@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::commands::{Attachments, Command, Step};
-use crate::gpu::PredicateJob;
+use crate::gpu::{Lanes, PredicateJob};
 use crate::ledger::PerChannel;
 use crate::util::Shrinker;
 
@@ -41,8 +41,8 @@ pub(crate) struct Segment {
     pub(crate) last: bool,
     /// The slots that it needs.
     pub(crate) slices: PerChannel<u32>,
-    /// It has the counting attachment.
-    pub(crate) is_layered: bool,
+    /// Its counting attachment. Each of its counter slices takes a lane.
+    pub(crate) lanes: Option<Arc<Lanes>>,
     /// A tick is written as it ends.
     pub(crate) end_tick: bool,
     /// Runs before the pass opens.

@@ -1,11 +1,14 @@
 //! Plans for devices that are only described.
 
+use std::sync::Arc;
+
 use wgpu::Features;
 
-use super::{Device, Plan, Planner, Target};
+use super::{Device, PassBudget, Plan, Planner, Target};
 use crate::commands::Command::{self, Close, Open, Start, Stop, Tick, UnreadTick};
-use crate::count::CountingMethod::{self, Attachment, Counter};
+use crate::count::Way::{self, Attachment, Counter};
 use crate::error::{Error, Unsplittable};
+use crate::gpu::Lanes;
 use crate::ledger::{Channel, Ledger, Order, QueryId, Shape};
 use crate::options::Options;
 use crate::quirks::{Quirk, Quirks};
@@ -17,32 +20,43 @@ fn screen() -> Target {
     Target { extent: Some(([1280, 720], 1)), size_limit: [1280, 720], ..Target::default() }
 }
 
+fn attachment(format: wgpu::TextureFormat) -> Way {
+    let (colors, depth_stencil) = (Vec::new(), None);
+    Attachment(Arc::new(Lanes {
+        colors,
+        depth_stencil,
+        samples: 1,
+        location: 0,
+        format,
+        is_boxed: true,
+    }))
+}
+
 struct Frame(Planner, Ledger<()>);
 
 impl Frame {
     fn new(features: Features, quirks: &[Quirk], target: Target) -> Self {
-        let mut ledger = Ledger::new(&Options::new(), 1.0);
         let quirks = quirks.iter().fold(Quirks::NONE, |all, &quirk| all.with(quirk, true));
-        let device = Device { features, quirks, max_ticks: 1000 };
-        let mut planner = Planner::new(device, ledger.open(Order::First), Plan::default());
+        let mut ledger = Ledger::new(&Options::new(), quirks, 1.0);
+        let passes = PassBudget::new(quirks.has(Quirk::FewCommandBuffers).then(Arc::default));
+        let device = Device { features, quirks, max_ticks: 1 << 20 };
+        let mut planner = Planner::new(device, ledger.open(Order::First), Plan::default(), passes);
         planner.begin_pass(target);
         Self(planner, ledger)
     }
 
-    /// One query around a draw of each of `methods`.
-    fn bracket(&mut self, channel: Channel, methods: &[CountingMethod]) -> QueryId {
+    /// One query around a draw of each of `ways`.
+    fn bracket(&mut self, channel: Channel, ways: &[Way]) -> QueryId {
         let (Self(planner, ledger), shape) = (self, Shape::of(channel));
         let query = ledger.create();
         ledger.begin(query, shape, &mut planner.slicer).unwrap();
-        methods
-            .iter()
-            .for_each(|&method| assert!(planner.draw(6, channel.only(), || Ok(method)).is_some()));
+        ways.iter().for_each(|way| assert!(planner.draw(6, channel.only(), || Ok(way)).is_some()));
         planner.cut(channel.only());
         ledger.end(query, shape, &mut planner.slicer).unwrap();
         query
     }
 
-    /// Ends the pass. Returns each segment's slots of `channel`, and whether it has the attachment.
+    /// Ends the pass. Returns each segment's slots of `channel`, and whether it has an attachment.
     fn segments(&mut self, channel: Channel) -> Vec<(u32, bool)> {
         self.0.end_pass();
         let all = &self.0.plan.segments;
@@ -51,7 +65,7 @@ impl Frame {
                 .enumerate()
                 .all(|(at, one)| (one.first, one.last) == (at == 0, at + 1 == all.len()))
         );
-        all.iter().map(|segment| (segment.slices[channel], segment.is_layered)).collect()
+        all.iter().map(|segment| (segment.slices[channel], segment.lanes.is_some())).collect()
     }
 
     fn count(&self, test: fn(&Command) -> bool) -> usize {
@@ -73,11 +87,50 @@ fn a_full_query_set_splits_the_pass_or_fails_only_the_queries_beyond_it() {
 }
 
 #[test]
-fn only_draws_that_need_the_attachment_get_it() {
+fn a_segment_takes_as_many_slices_as_its_attachment_has_lanes() {
+    let [four, one] =
+        [wgpu::TextureFormat::Rgba16Float, wgpu::TextureFormat::R16Float].map(attachment);
     let mut frame = Frame::new(Features::empty(), &[], screen());
-    frame.bracket(Channel::Counter, &[Counter, Attachment, Attachment]);
-    frame.bracket(Channel::Counter, &[Attachment, Counter]);
-    assert_eq!(frame.segments(Channel::Counter), [(1, false), (1, true), (1, true), (1, false)]);
+    frame.bracket(Channel::Counter, &[Counter, four.clone(), four.clone()]);
+    (0..5).for_each(|_| _ = frame.bracket(Channel::Counter, std::slice::from_ref(&four)));
+    frame.bracket(Channel::Counter, std::slice::from_ref(&one));
+    frame.bracket(Channel::Counter, &[one, Counter]);
+    let expected = [(1, false), (4, true), (2, true), (1, true), (1, true), (1, false)];
+    assert_eq!(frame.segments(Channel::Counter), expected);
+}
+
+#[test]
+fn no_use_of_one_pass_comes_near_metals_command_buffers() {
+    let four = [attachment(wgpu::TextureFormat::Rgba16Float)];
+    for (counts, ticks) in [(true, false), (false, true), (true, true)] {
+        let mut frame =
+            Frame::new(Features::TIMESTAMP_QUERY, &[Quirk::FewCommandBuffers], screen());
+        let mut refusals = Vec::new();
+        for _ in 0..5000 {
+            let query = frame.bracket(Channel::Counter, if counts { &four } else { &[Counter] });
+            refusals.extend(frame.1.read(query, |_| ()).err());
+            refusals.extend((0..2).filter(|_| ticks).filter_map(|_| frame.0.tick().err()));
+        }
+        let segments = frame.segments(Channel::Counter);
+        let sums = segments.iter().filter(|(_, has_attachment)| *has_attachment).count();
+        let passes = segments.len() + sums + frame.count(|command| *command == Tick);
+        assert!((1000..1040).contains(&passes), "{passes} passes");
+        assert_eq!(refusals[0], Unsplittable::TooManyPasses.into());
+    }
+}
+
+#[test]
+fn ticks_with_no_work_between_them_are_one_where_they_could_overtake() {
+    for (quirks, expected) in [(&[Quirk::OverlappingTicks][..], [0, 1, 1, 2]), (&[], [0, 1, 2, 3])]
+    {
+        let mut frame = Frame::new(Features::TIMESTAMP_QUERY, quirks, screen());
+        let ticks = [false, true, false, true].map(|follows_draw| {
+            follows_draw.then(|| frame.bracket(Channel::Occlusion, &[Counter]));
+            frame.0.tick().unwrap();
+            frame.0.next_tick() - 1
+        });
+        assert_eq!(ticks, expected);
+    }
 }
 
 #[test]

@@ -6,6 +6,7 @@ use super::planner::Planner;
 use crate::commands::Command;
 use crate::error::{Error, Result};
 use crate::ledger::Channel;
+use crate::quirks::Quirk;
 
 impl Planner {
     /// The number that the next tick gets, over all recordings.
@@ -25,6 +26,7 @@ impl Planner {
             self.slicer.start(Channel::Ticks.only());
             self.plan.commands.push(Command::Tick);
         } else {
+            self.passes.check()?;
             self.split()?;
             self.tick_between_passes();
         }
@@ -42,22 +44,37 @@ impl Planner {
                 Command::PushDebugGroup(_) | Command::PopDebugGroup | Command::DebugMarker(_)
             )
         };
-        let follows_pass = !self.device.features.intersects(finer)
-            && self.plan.commands.iter().rfind(|command| !is_debugging(command))
-                == Some(&Command::Close);
+        let latest = self.plan.commands.iter().rfind(|command| !is_debugging(command)).copied();
         let just_closed = self.plan.segments.last_mut().filter(|segment| {
-            follows_pass
-                && !(segment.end_tick
-                    || segment.target.has_own_timestamps
-                    || segment.target.is_multiview)
+            let is_free = !(segment.target.has_own_timestamps || segment.target.is_multiview);
+            latest == Some(Command::Close) && is_free && !self.device.features.intersects(finer)
         });
-        match just_closed {
-            Some(segment) => segment.end_tick = true,
-            None => self.plan.commands.push(Command::Tick),
+        let follows_tick = latest == Some(Command::Tick)
+            || just_closed.as_ref().is_some_and(|segment| segment.end_tick);
+        if !(follows_tick && self.may_share_tick) {
+            match just_closed.filter(|segment| !segment.end_tick) {
+                Some(segment) => segment.end_tick = true,
+                None => {
+                    self.plan.commands.push(Command::Tick);
+                    self.passes.add(1);
+                }
+            }
+            self.slicer.start(Channel::Ticks.only());
         }
-        self.has_work = true;
-        self.slicer.start(Channel::Ticks.only());
+        (self.has_work, self.may_share_tick) =
+            (true, self.device.quirks.has(Quirk::OverlappingTicks));
         self.slicer.slices()[Channel::Ticks] - 1
+    }
+
+    /// A bracket begins that needs every tick inside it to be new.
+    pub(crate) fn share_no_tick(&mut self) {
+        self.may_share_tick = false;
+    }
+
+    /// The tick before a pass, for a bracket that divides the GPU's time.
+    pub(super) fn tick_before_pass(&mut self) -> Option<u32> {
+        let fail = |error| self.slicer.fail_open_brackets(Channel::Ticks.only(), &error);
+        self.passes.check().map_err(fail).ok().map(|()| self.tick_between_passes())
     }
 
     /// Times the start or the end of a recording, for a bracket that divides the GPU's time.

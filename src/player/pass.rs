@@ -1,13 +1,16 @@
 //! Opens and closes wgpu's passes.
 
+use std::sync::Arc;
+
 use wgpu::{LoadOp, Operations, StoreOp};
 
 use super::calls::Wgpu;
 use super::slots::Slots;
-use crate::gpu::{Gpu, Layers};
+use crate::commands::Attachments;
+use crate::error::{Result, Uncountable};
+use crate::gpu::{Gpu, Lanes, Layers};
 use crate::ledger::{Channel, Channels};
-use crate::plan::{PassKind, Segment};
-use crate::quirks::Quirk;
+use crate::plan::{PassKind, Segment, Target};
 
 /// The segment that is open in wgpu.
 pub(super) struct Live {
@@ -17,7 +20,55 @@ pub(super) struct Live {
     pub(super) can_count: bool,
     /// The pipeline's vertices could not be uploaded, so its draws are left out.
     pub(super) lacks_vertices: bool,
-    layers: Option<Layers>,
+    layered: Option<Layered>,
+}
+
+/// A segment's counting attachment.
+struct Layered {
+    layers: Arc<Layers>,
+    lanes: Arc<Lanes>,
+    eraser: wgpu::RenderPipeline,
+    /// The counter slice that has the first lane.
+    first_slice: u32,
+}
+
+impl Layered {
+    fn new(gpu: &Gpu, target: &Target, lanes: &Arc<Lanes>, slots: &Slots) -> Result<Self> {
+        let size = target
+            .extent
+            .map_or_else(|| measure(gpu, &target.attachments), |(size, _)| Ok(size))?;
+        Ok(Self {
+            layers: gpu.layers(size, lanes)?,
+            eraser: gpu.eraser(lanes)?,
+            lanes: Arc::clone(lanes),
+            first_slice: slots.map.runs[Channel::Counter].len(),
+        })
+    }
+
+    fn lanes_used(&self, slots: &Slots) -> u32 {
+        slots.map.runs[Channel::Counter].len() - self.first_slice
+    }
+}
+
+/// wgpu does not tell which mip level or plane a view shows, but refuses a scissor that is larger.
+fn measure(gpu: &Gpu, attachments: &Attachments) -> Result<[u32; 2]> {
+    let texture = attachments.textures().next().ok_or(Uncountable::UnknownTargetSize)?;
+    let level = |level: u32| [texture.width(), texture.height()].map(|side| (side >> level).max(1));
+    let target = Target { attachments: Arc::new(attachments.clone()), ..Target::default() };
+    let segment = Segment { target, ..Segment::default() };
+    let fits = |&[width, height]: &[u32; 2]| {
+        let tried = gpu.checked(|_| {
+            let mut encoder = gpu.create_encoder("wgpu-query size");
+            begin_render_pass(&mut encoder, &segment, None, None, None)
+                .set_scissor_rect(0, 0, width, height);
+            encoder.finish()
+        });
+        tried.is_ok()
+    };
+    (0..=texture.mip_level_count())
+        .map(level)
+        .find(fits)
+        .ok_or(Uncountable::UnknownTargetSize.into())
 }
 
 impl Live {
@@ -27,15 +78,15 @@ impl Live {
         segment: &Segment,
         slots: &mut Slots,
     ) -> Self {
-        let extent = segment.target.extent.filter(|_| segment.is_layered);
-        let layers = extent.map(|(size, samples)| gpu.layers(size, samples)).transpose();
-        let layers = layers.map_err(|error| slots.check(Err(error))).unwrap_or_default();
+        let layered =
+            segment.lanes.as_ref().map(|lanes| Layered::new(gpu, &segment.target, lanes, slots));
+        let layered = layered.and_then(|made| made.map_err(|error| slots.check(Err(error))).ok());
         let mut has_slots = |channel, count| count > 0 && slots.reserve(gpu, channel, count);
         let [has_set, has_counters] = [Channel::Occlusion, Channel::Counter]
             .map(|channel| has_slots(channel, segment.slices[channel]));
         let has_end_tick = segment.end_tick && slots.take(gpu, Channel::Ticks).is_some();
         let can_count = has_counters && slots.failure.is_none();
-        if can_count {
+        if can_count && layered.is_none() {
             slots.map.clear_counters(encoder, segment.slices[Channel::Counter]);
         }
 
@@ -50,21 +101,40 @@ impl Live {
             })
             .filter(|(_, beginning, end)| beginning.or(*end).is_some())
             .or(end_tick.and_then(|(page, slot)| Some((page.set()?, None, Some(slot)))));
-        let layers = layers.filter(|_| can_count);
+        let layered = layered.filter(|_| can_count);
         let pass = if segment.target.kind == PassKind::Compute {
             Wgpu::Compute(begin_compute_pass(encoder, segment, timestamps))
         } else {
             let page = slots.map.runs[Channel::Occlusion].next().filter(|_| has_set);
             let set = page.and_then(|(page, _)| page.set());
-            Wgpu::Render(begin_render_pass(gpu, encoder, segment, timestamps, set, layers.as_ref()))
+            let mut pass = begin_render_pass(encoder, segment, timestamps, set, layered.as_ref());
+            layered.iter().for_each(|layered| layered.layers.erase(&mut pass, &layered.eraser));
+            gpu.activity.render_passes.add(1);
+            Wgpu::Render(pass)
         };
-        Self { pass, running: Channels::NONE, can_count, lacks_vertices: false, layers }
+        Self { pass, running: Channels::NONE, can_count, lacks_vertices: false, layered }
+    }
+
+    /// Has the running slice's draws count in its counter, or in its lane.
+    #[inline]
+    pub(super) fn bind_counter(&mut self, index: u32, slots: &Slots) {
+        let counter = match &self.layered {
+            Some(layered) => Some(layered.layers.lane(layered.lanes_used(slots).saturating_sub(1))),
+            None => slots.map.latest_counter().filter(|_| self.can_count),
+        };
+        if let (Wgpu::Render(pass), Some((group, offset))) = (&mut self.pass, counter) {
+            pass.set_bind_group(index, group, &[offset]);
+        }
     }
 
     pub(super) fn close(self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder, slots: &Slots) {
         drop(self.pass);
-        if let Some((layers, counter)) = self.layers.zip(slots.map.latest_counter()) {
-            gpu.sum_layers(encoder, &layers, counter);
+        if let Some(layered) = self.layered
+            && let Some((page, next)) = slots.map.runs[Channel::Counter].next()
+            && let Some(counters) = page.counters()
+        {
+            let used = next - layered.lanes_used(slots)..next;
+            layered.layers.sum(encoder, layered.lanes.is_boxed, counters, used);
             gpu.activity.dispatches.add(1);
         }
     }
@@ -92,44 +162,33 @@ fn begin_compute_pass(
 }
 
 fn begin_render_pass(
-    gpu: &Gpu,
     encoder: &mut wgpu::CommandEncoder,
     segment: &Segment,
     timestamps: Timestamps<'_>,
     occlusion_query_set: Option<&wgpu::QuerySet>,
-    layers: Option<&Layers>,
+    layered: Option<&Layered>,
 ) -> wgpu::RenderPass<'static> {
-    gpu.activity.render_passes.add(1);
     let &Segment { first, last, .. } = segment;
     let attachments = &*segment.target.attachments;
-    let mut colors: Vec<_> = (attachments.colors.iter())
-        .map(|color| {
-            color.as_ref().map(|color| wgpu::RenderPassColorAttachment {
-                view: &color.view,
-                depth_slice: color.depth_slice,
-                resolve_target: color.resolve_target.as_ref().filter(|_| last),
-                ops: piece(color.ops, first, last),
-            })
+    let colors = (attachments.colors.iter()).map(|color| {
+        color.as_ref().map(|color| wgpu::RenderPassColorAttachment {
+            view: &color.view,
+            depth_slice: color.depth_slice,
+            resolve_target: color.resolve_target.as_ref().filter(|_| last),
+            ops: piece(color.ops, first, last),
         })
-        .collect();
-    if let Some(layers) = layers {
-        let ops = Operations::default();
-        let mut counted = wgpu::RenderPassColorAttachment {
-            view: &layers.view,
-            depth_slice: None,
-            resolve_target: layers.resolved.as_ref(),
-            ops,
-        };
-        if gpu.quirks.has(Quirk::TargetGaps) && colors.iter().any(Option::is_none) {
-            let color_attachments = &[Some(counted.clone())];
-            encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
-                color_attachments,
-                ..Default::default()
-            });
-            counted.ops.load = LoadOp::Load;
+    });
+    let colors: Vec<_> = match layered {
+        None => colors.collect(),
+        Some(Layered { layers, lanes, .. }) => {
+            let (view, resolve_target) = (&layers.view, layers.resolved.as_ref());
+            let ops = Operations { load: LoadOp::Load, store: StoreOp::Store };
+            lanes.among(
+                colors,
+                wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target, ops },
+            )
         }
-        colors.push(Some(counted));
-    }
+    };
     let descriptor = wgpu::RenderPassDescriptor {
         label: attachments.label.as_deref(),
         color_attachments: &colors,

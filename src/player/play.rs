@@ -46,12 +46,22 @@ impl Player {
         self.slots.expected = slices;
 
         let (mut segments, mut steps) = (plan.segments.drain(..), plan.steps.drain(..));
-        for command in &plan.commands {
+        for (at, command) in plan.commands.iter().enumerate() {
             match *command {
                 Command::Call(ref call) => self.call(call, operands, &scratch),
                 Command::Start(channels) => self.start(gpu, channels),
                 Command::Stop(channels) => self.stop(channels),
-                Command::BindCounter(group) => self.bind_counter(group),
+                Command::BindCounter(group) => {
+                    self.live.iter_mut().for_each(|live| live.bind_counter(group, &self.slots));
+                }
+                Command::Repeat(back) => {
+                    let can_count = self.live.as_ref().is_some_and(|live| live.can_count);
+                    if let (true, Command::Call(call)) =
+                        (can_count, &plan.commands[at - back as usize])
+                    {
+                        self.call(call, operands, &scratch);
+                    }
+                }
                 Command::Tick => self.tick(gpu, encoder),
                 Command::UnreadTick(slot) => self.unread_tick(gpu, slot),
                 Command::Open => self.open(encoder, &scratch, segments.next()?),
@@ -147,15 +157,6 @@ impl Player {
         }
         if stopping.has(Channel::Statistics) {
             either!(&mut live.pass, pass => pass.end_pipeline_statistics_query());
-        }
-    }
-
-    #[inline]
-    fn bind_counter(&mut self, index: u32) {
-        if let Some(Live { pass: Wgpu::Render(pass), can_count: true, .. }) = &mut self.live
-            && let Some((group, offset)) = self.slots.map.latest_counter()
-        {
-            pass.set_bind_group(index, group, &[offset]);
         }
     }
 

@@ -45,7 +45,9 @@ impl ReadTrack {
 
     #[inline]
     fn span(&self, node: &Node) -> Option<Range<u64>> {
-        Some(*self.ticks.get(node.ticks[0] as usize)?..*self.ticks.get(node.ticks[1] as usize)?)
+        // A tick that overtook the one before it is 0.
+        let tick = |end: usize| self.ticks.get(node.ticks[end] as usize).filter(|&&tick| tick != 0);
+        Some(*tick(0)?..*tick(1)?)
     }
 }
 

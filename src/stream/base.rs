@@ -10,7 +10,7 @@ use crate::commands::{Operands, State};
 use crate::engine::Core;
 use crate::error::{Error, Result};
 use crate::ledger::{HostCount, Order};
-use crate::plan::{Device, Planner};
+use crate::plan::{Device, PassBudget, Planner};
 use crate::player::Player;
 use crate::query::Handle;
 use crate::util::lock;
@@ -74,7 +74,12 @@ impl Stream {
             core: Arc::clone(core),
             state: State::default(),
             operands,
-            planner: Planner::new(device, ledger.open(order), plan),
+            planner: Planner::new(
+                device,
+                ledger.open(order),
+                plan,
+                PassBudget::new(core.passes.clone()),
+            ),
             player: Player::default(),
             predicate: None,
             gather: Gather::default(),
@@ -109,8 +114,10 @@ impl Stream {
     /// Whether so much has piled up that a context should submit it.
     #[inline]
     pub(crate) fn is_long(&self) -> bool {
-        let Planner { plan, slicer, .. } = &self.planner;
-        plan.commands.len().max(slicer.issues() as usize) >= 1 << 15 || self.operands.is_large()
+        let Planner { plan, slicer, passes, .. } = &self.planner;
+        plan.commands.len().max(slicer.issues() as usize) >= 1 << 15
+            || self.operands.is_large()
+            || passes.wants_flush()
     }
 
     pub(crate) fn attach(&mut self, extension: impl Extension) {

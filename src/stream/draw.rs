@@ -3,7 +3,7 @@
 use wgpu::PrimitiveTopology as Topology;
 
 use super::base::Stream;
-use crate::commands::{Arguments, Bound, Call, Command, Id, Indirect, Rare, User};
+use crate::commands::{Arguments, Bound, Call, Command, Counted, Id, Indirect, Rare, User};
 use crate::error::{Error, Result, Uncountable, check_buffer};
 use crate::ledger::{Channels, HostCount};
 use crate::plan::PassKind;
@@ -30,7 +30,7 @@ impl Stream {
             if self.planner.slicer.counts_draws() {
                 self.count_inputs(arguments);
             }
-            self.planner.plan.commands.push(Command::Call(Call::Direct(arguments)));
+            self.push_draw(Call::Direct(arguments));
         }
     }
 
@@ -39,20 +39,21 @@ impl Stream {
     fn prepare(&mut self, user: User, vertices: u32, wanted: Channels) -> bool {
         let (pipeline, gpu) = (self.state.pipeline(), &self.core.gpu);
         let is_ready = !matches!((user, pipeline), (User::Draw { .. }, Bound::Nothing));
-        let method = || match (user, pipeline) {
+        let way = || match (user, pipeline) {
             (User::Bundles, _) => Err(Uncountable::RenderBundle.into()),
             (User::RawPass, _) => Err(Uncountable::RawPass.into()),
-            (_, Bound::Countable(pipeline)) => Ok(pipeline.variant(gpu)?.method()),
+            (_, Bound::Countable(pipeline)) => Ok(&pipeline.variant(gpu, wanted)?.way),
             _ => Err(Uncountable::PlainPipeline.into()),
         };
-        let planned = if is_ready { self.planner.draw(vertices, wanted, method) } else { None };
+        let planned = if is_ready { self.planner.draw(vertices, wanted, way) } else { None };
         let Some(planned) = planned else { return self.refuse_draw() };
+        self.state.repeats_draw = planned.is_repeated;
         if planned.is_first_in_segment {
             self.state.enter_segment();
         }
         self.state.apply(
             user,
-            planned.counting,
+            planned.counted.filter(|_| !planned.is_repeated),
             &mut self.operands,
             &mut self.planner.plan.commands,
         );
@@ -78,7 +79,31 @@ impl Stream {
 
     pub(super) fn push_rare(&mut self, rare: Rare) {
         let id = Id::push(&mut self.operands.rare, rare);
-        self.planner.plan.commands.push(Command::Call(Call::Rare(id)));
+        self.push_draw(Call::Rare(id));
+    }
+
+    #[inline(always)]
+    fn push_draw(&mut self, call: Call) {
+        self.planner.plan.commands.push(Command::Call(call));
+        if self.state.repeats_draw {
+            self.repeat_draw();
+        }
+    }
+
+    #[cold]
+    fn repeat_draw(&mut self) {
+        let (commands, counted) =
+            (&mut self.planner.plan.commands, Counted { is_layered: false, is_new: true });
+        let drawn = commands.len() - 1;
+        // The indices are bound already, if the draw has any.
+        self.state.apply(
+            User::Draw { indexed: false },
+            Some(counted),
+            &mut self.operands,
+            commands,
+        );
+        commands.push(Command::Repeat((commands.len() - drawn) as u32));
+        self.state.repeats_draw = false;
     }
 
     pub(crate) fn draw_indirect(&mut self, indirect: Indirect) {

@@ -71,6 +71,11 @@ impl Stream {
             self.player.resolve_for_readback(&self.core.gpu, encoder);
         }
         let (mut held, mut result) = self.take_in_flight();
+        // A context submits at once. When the application does, nothing tells us until it has run.
+        let passes = self.planner.passes.take();
+        if is_last && self.core.passes.is_some() {
+            held.borrowed.push(Arc::new(passes));
+        }
         let payloads = std::mem::take(&mut self.payloads);
         if suspended.has_readers && result.is_ok() {
             let readback =
@@ -95,7 +100,7 @@ impl Stream {
 
     fn take_in_flight(&mut self) -> (InFlight, Result<()>) {
         let (slices, borrowed, result) = self.player.finish();
-        (InFlight { slices: Arc::new(slices), readback: None, _borrowed: borrowed }, result)
+        (InFlight { slices: Arc::new(slices), readback: None, borrowed }, result)
     }
 
     /// Fails the recording's queries. With an encoder, its commands are still played.

@@ -121,6 +121,7 @@ impl Gather {
             let bytes: &[u8] = bytemuck::cast_slice(&jobs);
             let at = operands.upload(bytes, gpu.limits.min_storage_buffer_offset_alignment);
             let (count, values) = (jobs.len(), store.values.clone());
+            planner.passes.add(1);
             planner.hoist(Step::run(move |encoder, scratch| {
                 scratch.dispatch::<GatherJob>(encoder, Kernel::Gather, at, count, Some(&values))
             }));

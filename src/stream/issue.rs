@@ -51,9 +51,13 @@ impl Stream {
 
     pub(crate) fn begin_entry(&mut self, query: QueryId, shape: Shape) -> Result<()> {
         if shape.timed {
+            self.planner.passes.check()?;
             self.planner.split()?;
         }
         self.planner.cut_for_query(shape.channels);
+        if shape.channels.has(Channel::Ticks) {
+            self.planner.share_no_tick();
+        }
         self.core.ledger().begin(query, shape, &mut self.planner.slicer)?;
         if shape.timed {
             self.planner.tick_between_passes();

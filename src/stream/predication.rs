@@ -7,12 +7,13 @@ use wgpu::BufferUsages as Usage;
 
 use super::base::Stream;
 use super::predicate::{Predicate, PredicationOp, Value};
-use crate::commands::{Arguments, Indirect, Place, Rare, Step, User};
+use crate::commands::{Arguments, Bound, Indirect, Place, Rare, Step, User};
 use crate::error::{Error, Result, Unsplittable, check_aligned_buffer};
 use crate::gpu::PredicateJob;
 use crate::ledger::RecordingId;
 use crate::plan::PassKind;
 use crate::query::Handle;
+use crate::quirks::Quirk;
 
 /// One job reads a predicate in one loop, and llvmpipe silently ends a loop at 65,535 turns.
 const MAX_PREDICATE_BYTES: u64 = 4 * 60_000;
@@ -43,6 +44,7 @@ impl Stream {
         if self.planner.is_raw() {
             return Err(Unsplittable::RawPass.into());
         }
+        self.planner.passes.check()?;
         self.core.ledger().check_alive()
     }
 
@@ -153,12 +155,12 @@ impl Stream {
             Arguments::Dispatch([x, y, z]) => (3, 0, [x, y, z, 0, 0]),
         };
         let (indexed, first_instance) = (given == 5, words[given.max(4) as usize - 1]);
+        let first_vertex = words[given.max(4) as usize - 2];
         // Refused even when the CPU knows the verdict, or the error would depend on timing.
-        if first_instance != 0 && !self.core.gpu.has(wgpu::Features::INDIRECT_FIRST_INSTANCE) {
-            let what = "a predicated draw whose first instance is not 0";
-            let reason =
-                "the device lacks INDIRECT_FIRST_INSTANCE; offset the instance buffer instead";
-            self.refuse(Error::unsupported(what, reason));
+        if given > 3
+            && let Err(error) = self.check_start(first_vertex, first_instance)
+        {
+            self.refuse(error);
             return false;
         }
         let verdict = self.known_verdict();
@@ -172,6 +174,28 @@ impl Stream {
         verdict == Some(true)
     }
 
+    /// Fails if an indirect draw from this vertex and instance would differ from a direct one.
+    fn check_start(&self, vertex: u32, instance: u32) -> Result<()> {
+        if instance != 0 && !self.core.gpu.has(wgpu::Features::INDIRECT_FIRST_INSTANCE) {
+            let what = "a predicated draw whose first instance is not 0";
+            let reason =
+                "the device lacks INDIRECT_FIRST_INSTANCE; offset the instance buffer instead";
+            return Err(Error::unsupported(what, reason));
+        }
+        let [sees_vertex, sees_instance] = match self.state.pipeline() {
+            _ if !self.core.gpu.quirks.has(Quirk::IndirectDrawsStartAtZero) => return Ok(()),
+            Bound::Countable(pipeline) => pipeline.reads_indices,
+            _ => [true; 2],
+        };
+        if vertex != 0 && sees_vertex || instance != 0 && sees_instance {
+            let what = "a predicated draw whose first vertex or instance is not 0";
+            let reason =
+                "its shader would count from 0; turn on `InstanceFlags::VALIDATION_INDIRECT_CALL`";
+            return Err(Error::unsupported(what, reason));
+        }
+        Ok(())
+    }
+
     pub(super) fn draw_indirect_predicated(&mut self, mut indirect: Indirect) -> Result<()> {
         if self.predicate.is_some() {
             self.check_indirect(&indirect, Usage::INDIRECT | Usage::COPY_SRC)?;
@@ -181,6 +205,7 @@ impl Stream {
             return Ok(());
         }
         if let (None, (Some(buffer), _)) = (verdict, &indirect.arguments) {
+            self.planner.passes.check()?;
             self.follow_writes_to(buffer);
         }
         if !self.prepare_unseen(User::Draw { indexed: indirect.indexed }) {

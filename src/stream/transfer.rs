@@ -8,11 +8,12 @@ use crate::error::{Error, Result, check_buffer};
 use crate::gpu::Scratch;
 
 impl Stream {
-    /// Runs `work` at this point of the stream. No segment is open.
+    /// Runs `work`, which may have one pass, at this point of the stream. No segment is open.
     pub(crate) fn run(
         &mut self,
         work: impl FnOnce(&mut wgpu::CommandEncoder, &Scratch<'_>) -> Result<()> + Send + Sync + 'static,
     ) {
+        self.planner.passes.add(1);
         self.planner.hoist(Step::run(work));
     }
 
@@ -22,10 +23,10 @@ impl Stream {
         work: impl FnOnce(&mut wgpu::CommandEncoder) + Send + Sync + 'static,
     ) -> Result<()> {
         self.leave_pass_for("a copy or a clear")?;
-        self.run(|encoder, _| {
+        self.planner.hoist(Step::run(|encoder, _| {
             work(encoder);
             Ok(())
-        });
+        }));
         Ok(())
     }
 
@@ -53,10 +54,10 @@ impl Stream {
         if !data.is_empty() {
             let (from, buffer, bytes) =
                 (self.operands.upload(data, 4), buffer.clone(), data.len() as u64);
-            self.run(move |encoder, scratch| {
+            self.planner.hoist(Step::run(move |encoder, scratch| {
                 encoder.copy_buffer_to_buffer(scratch.uploads()?, from, &buffer, offset, bytes);
                 Ok(())
-            });
+            }));
         }
     }
 
@@ -92,13 +93,13 @@ impl Stream {
         };
         let wgpu::TexelCopyTextureInfo { texture, mip_level, origin, aspect } = destination;
         let texture = texture.clone();
-        self.run(move |encoder, scratch| {
+        self.planner.hoist(Step::run(move |encoder, scratch| {
             let source = wgpu::TexelCopyBufferInfo { buffer: scratch.uploads()?, layout };
             let destination =
                 wgpu::TexelCopyTextureInfo { texture: &texture, mip_level, origin, aspect };
             encoder.copy_buffer_to_texture(source, destination, size);
             Ok(())
-        });
+        }));
         Ok(())
     }
 }

@@ -30,11 +30,12 @@ impl Harness {
         #[cfg(feature = "layer")]
         let adapter =
             &if setup.has_layer { crate::layer::wrap_adapter(adapter) } else { adapter.clone() };
+        let limits = setup.limits.clone().unwrap_or_else(|| adapter.limits());
         let request = adapter.request_device(&wgpu::DeviceDescriptor {
             label: Some("wgpu-query test"),
             required_features: setup.features.unwrap_or(crate::features(adapter))
                 & adapter.features(),
-            required_limits: adapter.limits(),
+            required_limits: limits.or_worse_values_from(&adapter.limits()),
             ..Default::default()
         });
         let (device, queue) =

@@ -16,7 +16,7 @@ pub fn on_every_adapter(test: impl FnMut(&Harness) -> TestResult) {
 }
 
 impl Setup {
-    /// Opens a device on `adapter`, with the adapter's own limits.
+    /// Opens a device on `adapter`.
     pub fn open(&self, adapter: &wgpu::Adapter) -> Result<Harness> {
         Harness::open(self, adapter)
     }

@@ -36,6 +36,7 @@ pub struct Setup {
     pub(super) color_format: wgpu::TextureFormat,
     pub(super) depth_format: wgpu::TextureFormat,
     pub(super) features: Option<wgpu::Features>,
+    pub(super) limits: Option<wgpu::Limits>,
     pub(super) options: Options,
     pub(super) timeout: Duration,
     #[cfg(feature = "layer")]
@@ -52,6 +53,7 @@ impl Setup {
             color_format: wgpu::TextureFormat::Rgba8Unorm,
             depth_format: wgpu::TextureFormat::Depth24PlusStencil8,
             features: None,
+            limits: None,
             options: Options::new(),
             timeout: Duration::from_secs(60),
             #[cfg(feature = "layer")]
@@ -81,6 +83,11 @@ impl Setup {
     /// Gives the device those of `features` that its adapter has, and no others.
     pub fn features(self, features: wgpu::Features) -> Self {
         Self { features: Some(features), ..self }
+    }
+
+    /// Gives the device `limits`, as far as its adapter has them, in place of the adapter's own.
+    pub fn limits(self, limits: wgpu::Limits) -> Self {
+        Self { limits: Some(limits), ..self }
     }
 
     /// Sets the engine's options.

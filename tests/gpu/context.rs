@@ -323,14 +323,8 @@ fn a_mip_level_can_be_a_target() {
         })?;
         assert_eq!(samples, 4 + 256);
         let general = Style { write: true, holes: true, ..Style::default() };
-        match rig.around::<Occlusion>(&mut context, |context| {
-            rig.painter.draw(context, patch(4096).style(general))
-        }) {
-            answer if rig.counts_in_shaders() => {
-                assert_eq!(answer, Err(Uncountable::UnknownTargetSize.into()))
-            }
-            answer => assert_eq!(answer, Ok(128)),
-        }
+        let draw = |context: &mut _| rig.painter.draw(context, patch(4096).style(general));
+        assert_eq!(rig.around::<Occlusion>(&mut context, draw)?, 128);
         Ok(())
     });
 }

@@ -3,6 +3,8 @@
 mod adapters;
 #[path = "../../examples/common/mod.rs"]
 mod common;
+#[cfg(all(feature = "glsl", feature = "spirv"))]
+mod sources;
 mod support;
 
 mod boxes;
@@ -13,12 +15,14 @@ mod cull_pitfalls;
 mod cull_world;
 mod cullers;
 mod d3d9;
+mod descriptors;
 mod faults;
 mod heaps;
 mod helpers;
 mod imports;
 mod latest;
 mod layer;
+mod limits;
 mod measured;
 mod models;
 mod pacing;
@@ -27,6 +31,7 @@ mod portable;
 mod predication;
 mod profiler;
 mod queries;
+mod quirks;
 mod recorder;
 mod scenes;
 mod soak;

@@ -21,11 +21,11 @@ pub const MARKER: u8 = 0xAB;
 pub enum Profile {
     /// All that the adapter has.
     Full,
-    /// No optional feature.
+    /// No optional feature, and the downlevel limits.
     Bare,
-    /// Timestamps only at pass boundaries, and resolved late.
+    /// Timestamps only at pass boundaries, and resolved late. Default limits.
     Apple,
-    /// All timestamps, and no statistics.
+    /// All timestamps, and no statistics. Default limits.
     Dx12,
 }
 
@@ -48,7 +48,14 @@ impl Profile {
             Self::Apple => (apple, in_shaders.defer_timestamps(true)),
             Self::Dx12 => (dx12, in_shaders),
         };
-        Setup::new().size(SIDE, SIDE).features(features).options(options).timeout(LONG)
+        let setup = Setup::new().size(SIDE, SIDE).features(features).options(options).timeout(LONG);
+        match self {
+            Self::Full => setup,
+            Self::Bare => setup.limits(wgpu::Limits::downlevel_defaults()),
+            Self::Apple | Self::Dx12 => {
+                setup.limits(wgpu::Limits { max_immediate_size: 128, ..Default::default() })
+            }
+        }
     }
 }
 

@@ -2,6 +2,10 @@
 
 use crate::ledger::{Channel, Ledger, Order, QueryId, Shape};
 use crate::options::Options;
+use crate::quirks::{Quirk, Quirks};
+
+const METAL: Quirks =
+    Quirks::NONE.with(Quirk::OverlappingTicks, true).with(Quirk::ErrorTicks, true);
 
 struct Gpu {
     ledger: Ledger<()>,
@@ -11,7 +15,7 @@ struct Gpu {
 
 impl Gpu {
     fn new(period: f32) -> Self {
-        let mut ledger = Ledger::new(&Options::new(), period);
+        let mut ledger = Ledger::new(&Options::new(), METAL, period);
         Self { disjoint: ledger.create(), ledger, period }
     }
 
@@ -81,4 +85,34 @@ fn a_change_of_period_is_disjoint() {
     gpu.period = 2.0;
     assert!(gpu.bracket(&[10, 20]));
     assert!(!gpu.bracket(&[30, 40]));
+}
+
+#[test]
+fn the_error_tick_is_disjoint_and_the_next_frame_is_not() {
+    let mut gpu = Gpu::new(1.0);
+    assert!(gpu.bracket(&[100, u64::MAX]));
+    assert!(!gpu.bracket(&[200, 300]));
+}
+
+#[test]
+fn a_log_loses_only_the_ticks_that_overtook_in_whatever_order_it_is_read() {
+    let (mut ledger, shape) =
+        (Gpu::new(1.0).ledger, Shape { logged: true, ..Shape::detailed(Channel::Ticks) });
+    let (log, mut first) = (ledger.create(), ledger.open(Order::First));
+    ledger.begin(log, shape, &mut first).unwrap();
+    (0..4).for_each(|_| first.start(Channel::Ticks.only()));
+    let carried = ledger.suspend(&mut first).carried;
+    ledger.seal(&mut first, (), true);
+    let mut second = ledger.open(Order::After(&first, &carried));
+    (0..2).for_each(|_| second.start(Channel::Ticks.only()));
+    ledger.end(log, shape, &mut second).unwrap();
+    ledger.seal(&mut second, (), true);
+
+    ledger.readback_ended(second.recording(), Ok(&mut [1600, 2000]));
+    ledger.readback_ended(first.recording(), Ok(&mut [100, 900, 150, 1700]));
+    let detail = ledger.entry(log).unwrap().detail();
+    assert_eq!(
+        (&detail.log[..], detail.clock.is_disjoint()),
+        (&[100, 900, 0, 1700, 0, 2000][..], false)
+    );
 }

@@ -57,7 +57,7 @@ fn record_and_deliver(ledger: &Mutex<Ledger<()>>, signals: &[Signal], round: u64
 
 #[test]
 fn threads_that_share_queries_never_share_a_bracket() {
-    let mut ledger = Ledger::new(&Options::new(), 1.0);
+    let mut ledger = Ledger::new(&Options::new(), Default::default(), 1.0);
     let ids: Vec<_> = (0..QUERIES).map(|_| ledger.create()).collect();
     let signals: Vec<_> = ids.iter().map(|&id| ledger.signal(id)).collect();
     let ledger = Mutex::new(ledger);
@@ -78,7 +78,7 @@ fn threads_that_share_queries_never_share_a_bracket() {
 
 #[test]
 fn a_sum_too_large_for_a_signal_is_still_exact() {
-    let mut ledger = Ledger::new(&Options::new(), 1.0);
+    let mut ledger = Ledger::new(&Options::new(), Default::default(), 1.0);
     let (query, mut slicer) = (ledger.create(), ledger.open(Order::First));
     let signal = ledger.signal(query);
     assert!(slicer.begin_simple(&signal, CHANNEL));

@@ -95,7 +95,7 @@ fn create<R: Default>(ledger: &mut Ledger<R>) -> (Signal, Model) {
 
 impl World {
     pub(super) fn new() -> Self {
-        let mut ledger = Ledger::new(&Options::new(), 1.0);
+        let mut ledger = Ledger::new(&Options::new(), Default::default(), 1.0);
         Self {
             queries: std::array::from_fn(|_| create(&mut ledger)),
             ledger,

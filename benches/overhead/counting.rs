@@ -1,0 +1,138 @@
+//! Exact counts of draws that write colour and depth, against yes-or-no queries on the same draws.
+
+use std::task::Poll;
+
+use anyhow::{Result, ensure};
+use wgpu_query::{
+    BinaryOcclusion, Bracket, Draw, Engine, Occlusion, Query, Record, RenderPipeline,
+};
+
+use crate::common::canvas::{self, COLOR, ops};
+use crate::stage::{Cost, DEPTH, SIZE, Stage, Stopwatch, Workload, square};
+use crate::{Figures, median, race, ratio};
+
+const SQUARES: u32 = 200;
+
+struct Scene<'a> {
+    stage: &'a Stage,
+    engine: &'a Engine,
+    pipeline: RenderPipeline,
+    views: [wgpu::TextureView; 2],
+}
+
+struct Frames<'a, K: Bracket> {
+    scene: &'a Scene<'a>,
+    queries: Vec<Query<K>>,
+    expected: K::Answer,
+}
+
+impl<'a> Scene<'a> {
+    fn new(
+        stage: &'a Stage,
+        engine: &'a Engine,
+        size: [u32; 2],
+        samples: u32,
+        fragment: &str,
+    ) -> Result<Self> {
+        let module = &engine
+            .create_shader_module(wgpu::include_wgsl!("../../shaders/examples/foliage.wgsl"))?;
+        let constants = &[("WIDTH", size[0].into()), ("HEIGHT", size[1].into())];
+        let compilation_options =
+            wgpu::PipelineCompilationOptions { constants, ..Default::default() };
+        let pipeline = engine.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            label: None,
+            layout: None,
+            vertex: wgpu::VertexState {
+                module,
+                entry_point: None,
+                compilation_options,
+                buffers: &[],
+            },
+            fragment: Some(wgpu::FragmentState {
+                module,
+                entry_point: Some(fragment),
+                compilation_options: Default::default(),
+                targets: &[Some(COLOR.into())],
+            }),
+            depth_stencil: Some(crate::stage::depth_test(true)),
+            primitive: Default::default(),
+            multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
+            multiview_mask: None,
+            cache: None,
+        })?;
+        let views = [COLOR, DEPTH].map(|format| {
+            let descriptor = canvas::texture(size, samples, format, wgpu::TextureUsages::empty());
+            engine.device().create_texture(&descriptor).create_view(&Default::default())
+        });
+        Ok(Self { stage, engine, pipeline, views })
+    }
+
+    fn frames<K: Bracket>(&self, expected: K::Answer) -> Result<Frames<'_, K>> {
+        let queries = (0..SQUARES).map(|_| self.engine.create()).collect::<Result<_, _>>()?;
+        Ok(Frames { scene: self, queries, expected })
+    }
+}
+
+impl<K: Bracket<Answer: PartialEq + Copy>> Workload for Frames<'_, K> {
+    fn frame(&mut self) -> Result<Cost> {
+        let Scene { stage, engine, pipeline, views: [color, depth] } = self.scene;
+        let (mut watch, mut encoder) = (Stopwatch::start(), stage.encoder());
+        let mut pass = engine.render_pass(
+            &mut encoder,
+            &wgpu::RenderPassDescriptor {
+                color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+                    view: color,
+                    depth_slice: None,
+                    resolve_target: None,
+                    ops: ops(true, wgpu::Color::BLACK),
+                })],
+                depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
+                    view: depth,
+                    depth_ops: Some(ops(true, 1.0)),
+                    stencil_ops: None,
+                }),
+                ..Default::default()
+            },
+        )?;
+        pass.set_pipeline(pipeline);
+        for (number, query) in (0..).zip(&self.queries) {
+            pass.bracket(query, |pass| pass.draw(square(number), 0..1))?;
+        }
+        pass.finish()?;
+        engine.queue().submit([encoder.finish()]);
+        watch.wait_for_the_driver(stage)?;
+        for query in &self.queries {
+            ensure!(query.poll()? == Poll::Ready(self.expected), "an answer is wrong");
+        }
+        Ok(watch.stop())
+    }
+}
+
+pub fn figures(stage: &Stage) -> Result<Figures> {
+    let (engine, mut figures) = (stage.engine_that_counts_in_shaders()?, Vec::new());
+    for (names, samples, fragment, count) in [
+        (["counting.opaque", "counting.opaque.4k"], 1, "opaque", 1024),
+        (["counting.cutout", "counting.cutout.4k"], 1, "cutout", 512),
+        (["counting.msaa", "counting.msaa.4k"], 4, "opaque", 4096),
+    ] {
+        let rounds_at = |size, rounds| {
+            let scene = Scene::new(stage, &engine, size, samples, fragment)?;
+            race(
+                rounds,
+                &mut scene.frames::<Occlusion>(count)?,
+                &mut scene.frames::<BinaryOcclusion>(true)?,
+            )
+        };
+        let added = |rounds: &[[Cost; 2]]| {
+            median(
+                rounds.iter().map(|[counted, binary]| counted.frame() - binary.frame()).collect(),
+            )
+        };
+        let small = rounds_at(SIZE, 15)?;
+        figures.push((names[0], ratio(&small, Cost::frame)));
+        if !std::env::args().any(|argument| argument == "--small") {
+            figures.push((names[1], added(&rounds_at([3840, 2160], 9)?) / added(&small)));
+        }
+    }
+    Ok(figures)
+}
