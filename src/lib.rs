@@ -21,6 +21,7 @@
 //!
 //! Commands are methods of the traits [`Record`], [`Draw`] and [`Encode`], which the [`prelude`]
 //! brings in. Each module is a cargo feature, and all but `layer` and `testing` are on by default.
+//! The features `tracy` and `puffin` connect the profiler to those tools.
 //!
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
 //! run on software Vulkan, GL, DX12 and WebGPU drivers, and not on Metal, Windows or any real GPU.
@@ -94,5 +95,6 @@ pub mod prelude {
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/browser.md")]
 #[doc = include_str!("../docs/layer.md")]
+#[doc = include_str!("../docs/profiling.md")]
 #[doc = include_str!("../docs/testing.md")]
 struct ManualExamples;

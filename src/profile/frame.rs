@@ -3,8 +3,11 @@
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Duration;
+use std::thread::Thread;
 
+use web_time::{Duration, Instant};
+
+use super::timeline::Placement;
 use crate::{Error, PipelineStatistics, Result};
 
 /// One scope. A track's scopes are listed as they open, so each is followed by its descendants.
@@ -17,30 +20,71 @@ pub(super) struct Node {
     pub(super) ticks: [u32; 2],
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Counts {
+/// What a scope measured besides the GPU's time.
+#[derive(Clone, Debug)]
+pub(super) struct Measured {
     pub(super) samples: Option<u64>,
     pub(super) statistics: Option<PipelineStatistics>,
+    pub(super) counts_in_shaders: bool,
+    pub(super) recorded: Option<Range<Instant>>,
 }
 
-#[derive(Debug)]
+/// From a track's first scope to the end of its recording.
+#[derive(Clone, Debug)]
+pub(super) struct Recorded {
+    pub(super) thread: Thread,
+    pub(super) span: Range<Instant>,
+}
+
+#[derive(Debug, Default)]
 pub(super) struct ReadTrack {
     pub(super) nodes: Vec<Node>,
     pub(super) labels: String,
     /// Those of the nodes that have any, in order.
-    pub(super) counts: Vec<(u32, Counts)>,
+    pub(super) measured: Vec<(u32, Measured)>,
+    /// For each node, or empty if none does.
+    pub(super) includes_counting: Vec<bool>,
+    pub(super) recorded: Option<Recorded>,
     pub(super) ticks: Vec<u64>,
 }
 
 impl ReadTrack {
+    pub(super) fn new(
+        nodes: Vec<Node>,
+        labels: String,
+        measured: Vec<(u32, Measured)>,
+        recorded: Option<Recorded>,
+    ) -> Self {
+        let mut track = Self { nodes, labels, measured, recorded, ..Self::default() };
+        if track.measured.iter().any(|(_, measured)| measured.counts_in_shaders) {
+            track.mark_counting();
+        }
+        track
+    }
+
+    /// Marks each scope that counts in shaders, those around it, and those inside it.
+    fn mark_counting(&mut self) {
+        let (mut marks, mut path) = (vec![false; self.nodes.len()], Vec::new());
+        for (index, node) in self.nodes.iter().enumerate() {
+            path.truncate(node.depth as usize);
+            let is_counted = path.last().is_some_and(|&(_, is_counted)| is_counted)
+                || self.measured(index).is_some_and(|measured| measured.counts_in_shaders);
+            path.push((index, is_counted));
+            if is_counted {
+                path.iter().for_each(|&(index, _)| marks[index] = true);
+            }
+        }
+        self.includes_counting = marks;
+    }
+
     fn label(&self, index: usize) -> &str {
         let start = index.checked_sub(1).map_or(0, |before| self.nodes[before].label_end);
         &self.labels[start as usize..self.nodes[index].label_end as usize]
     }
 
-    fn counts(&self, index: usize) -> Option<Counts> {
-        let at = self.counts.binary_search_by_key(&index, |(node, _)| *node as usize).ok()?;
-        Some(self.counts[at].1)
+    fn measured(&self, index: usize) -> Option<&Measured> {
+        let at = self.measured.binary_search_by_key(&index, |(node, _)| *node as usize).ok()?;
+        Some(&self.measured[at].1)
     }
 
     #[inline]
@@ -55,12 +99,15 @@ impl ReadTrack {
 #[derive(Clone, Debug)]
 pub struct Frame {
     number: u64,
-    dropped_before: u64,
+    pub(super) dropped_before: u64,
     is_disjoint: bool,
-    error: Option<Error>,
+    pub(super) error: Option<Error>,
     tracks: Vec<Arc<ReadTrack>>,
     /// The earliest tick.
-    pub(super) origin: u64,
+    origin: u64,
+    last_tick: u64,
+    /// Of the earliest tick.
+    pub(super) placement: Option<Placement>,
     /// Nanoseconds in 2^32 ticks, or 0 before any are read.
     scale: u64,
 }
@@ -74,25 +121,60 @@ impl Frame {
             error,
             tracks: Vec::new(),
             origin: u64::MAX,
+            last_tick: 0,
+            placement: None,
             scale: 0,
         }
     }
 
-    pub(super) fn add(&mut self, mut track: ReadTrack, ticks: Result<Option<(Vec<u64>, f64)>>) {
+    /// Returns the track's earliest and latest tick.
+    pub(super) fn add(
+        &mut self,
+        mut track: ReadTrack,
+        ticks: Result<Option<(Vec<u64>, f64)>>,
+    ) -> Option<[u64; 2]> {
         match ticks {
             Ok(Some((ticks, period))) => {
                 let scale = (period * 2f64.powi(32)) as u64;
                 self.is_disjoint |= self.scale != 0 && self.scale != scale;
-                self.origin = ticks.first().map_or(self.origin, |&first| self.origin.min(first));
                 (track.ticks, self.scale) = (ticks, scale);
             }
             Ok(None) => self.is_disjoint |= self.error.is_none(),
             Err(error) => self.error = self.error.take().or(Some(error)),
         }
+        let extremes = extremes(&track.ticks);
         self.tracks.push(Arc::new(track));
+        extremes.inspect(|&[first, last]| {
+            (self.origin, self.last_tick) = (self.origin.min(first), self.last_tick.max(last));
+        })
     }
 
-    /// How many times [`end_frame`](super::Profiler::end_frame) was called before this frame.
+    /// Those that no clone of the frame shares.
+    pub(super) fn into_tracks(self) -> impl Iterator<Item = ReadTrack> {
+        self.tracks.into_iter().filter_map(Arc::into_inner)
+    }
+
+    /// The earliest and the latest, if they can be trusted.
+    pub(super) fn ticks(&self) -> Option<[u64; 2]> {
+        (!self.is_disjoint && self.last_tick > 0).then_some([self.origin, self.last_tick])
+    }
+
+    /// Nanoseconds a tick.
+    pub(super) fn period(&self) -> f64 {
+        self.scale as f64 / 2f64.powi(32)
+    }
+
+    /// How far the [spans](Timing::span) of its scopes may be from the truth, all by about the same
+    /// amount. `None` if they have none, or if the GPU's clock counted more time than had passed.
+    ///
+    /// It is small if the GPU has lately been idle, or after
+    /// [`calibrate`](super::Profiler::calibrate).
+    pub fn clock_error(&self) -> Option<Duration> {
+        self.placement?.error
+    }
+
+    /// How many frames were ended before this one, which is what
+    /// [`end_numbered_frame`](super::Profiler::end_numbered_frame) returned for it.
     pub fn number(&self) -> u64 {
         self.number
     }
@@ -125,6 +207,16 @@ impl Frame {
         })
     }
 
+    /// The same, track by track.
+    pub(super) fn tracks(
+        &self,
+    ) -> impl Iterator<Item = (Option<&Recorded>, impl Iterator<Item = Timing<'_>>)> {
+        self.tracks.iter().map(move |track| {
+            let scope = move |index| Timing { frame: self, track, index };
+            (track.recorded.as_ref(), (0..track.nodes.len()).map(scope))
+        })
+    }
+
     /// The first scope with this label.
     pub fn find(&self, label: &str) -> Option<Timing<'_>> {
         self.scopes().find(|scope| scope.label() == label)
@@ -134,6 +226,15 @@ impl Frame {
     pub(super) fn nanos(&self, ticks: u64) -> u64 {
         ((u128::from(ticks) * u128::from(self.scale)) >> 32) as u64
     }
+}
+
+/// The least and the greatest tick. They may be in any order, and one that is zero was not written.
+fn extremes(ticks: &[u64]) -> Option<[u64; 2]> {
+    let widen = |[least, greatest]: [u64; 2], &tick: &u64| {
+        [least.min(tick.wrapping_sub(1)), greatest.max(tick)]
+    };
+    let [before_least, greatest] = ticks.iter().fold([u64::MAX, 0], widen);
+    (greatest > 0).then(|| [before_least + 1, greatest])
 }
 
 /// One scope of a [`Frame`].
@@ -195,14 +296,34 @@ impl<'a> Timing<'a> {
         self.nanos().map(|nanos| Duration::from_nanos(nanos.end - nanos.start))
     }
 
+    /// When the GPU ran it, on the CPU's clock, to within [`Frame::clock_error`]. `None` where the
+    /// duration is. The type is `std::time::Instant`, or in a browser `web_time::Instant`.
+    pub fn span(&self) -> Option<Range<Instant>> {
+        let (nanos, origin) = (self.nanos()?, self.frame.placement?.instant);
+        let instant = |nanos| origin.checked_add(Duration::from_nanos(nanos));
+        Some(instant(nanos.start)?..instant(nanos.end)?)
+    }
+
+    /// When it was open on the CPU, after [`set_cpu_times`](super::Profiler::set_cpu_times).
+    pub fn cpu_span(&self) -> Option<Range<Instant>> {
+        self.track.measured(self.index)?.recorded.clone()
+    }
+
+    /// Whether its time includes the work of counting samples in shaders, because it, a scope
+    /// around it or one inside it has [`Measure::SAMPLES`](super::Measure::SAMPLES) on a device
+    /// that counts so.
+    pub fn includes_counting(&self) -> bool {
+        self.track.includes_counting.get(self.index) == Some(&true)
+    }
+
     /// The samples that passed, if they were asked for and could be counted.
     pub fn samples(&self) -> Option<u64> {
-        self.track.counts(self.index)?.samples
+        self.track.measured(self.index)?.samples
     }
 
     /// The pipeline statistics, if they were asked for and the device has them.
     pub fn statistics(&self) -> Option<PipelineStatistics> {
-        self.track.counts(self.index)?.statistics
+        self.track.measured(self.index)?.statistics
     }
 
     /// The scopes directly inside it.

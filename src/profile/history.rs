@@ -22,20 +22,20 @@ struct Path<'a> {
     children: Vec<usize>,
     /// Its total time in each frame that timed it, by the frame's place in the window.
     totals: Vec<(usize, Duration)>,
+    includes_counting: bool,
 }
 
 impl History {
-    pub(super) fn add(&mut self, frame: &Frame) {
+    /// Returns the frame that rolls out.
+    pub(super) fn add(&mut self, frame: &Frame) -> Option<Frame> {
         if frame.error().is_some() {
             self.failed_frames += 1;
         } else if frame.is_disjoint() {
             self.disjoint_frames += 1;
         } else {
-            if self.frames.len() == WINDOW {
-                self.frames.pop_front();
-            }
             self.frames.push_back(frame.clone());
         }
+        (self.frames.len() > WINDOW).then(|| self.frames.pop_front())?
     }
 
     pub(super) fn summary(&self, dropped_frames: u64) -> Summary {
@@ -43,7 +43,7 @@ impl History {
         let mut rows = Vec::new();
         let mut stack: Vec<_> = paths[0].children.iter().rev().map(|&root| (root, 0)).collect();
         while let Some((index, depth)) = stack.pop() {
-            let Path { label, children, totals } = &paths[index];
+            let Path { label, children, totals, includes_counting } = &paths[index];
             let mut times: Vec<_> = totals.iter().map(|&(_, time)| time).collect();
             times.sort_unstable();
             rows.push(SummaryRow {
@@ -55,6 +55,7 @@ impl History {
                     .get(times.len() / 2)
                     .map(|upper| (*upper + times[(times.len() - 1) / 2]) / 2),
                 max: times.last().copied(),
+                includes_counting: *includes_counting,
             });
             stack.extend(children.iter().rev().map(|&child| (child, depth + 1)));
         }
@@ -81,6 +82,7 @@ impl History {
                     index
                 });
                 enclosing.push(index);
+                paths[index].includes_counting |= scope.includes_counting();
                 match (paths[index].totals.last_mut(), scope.duration()) {
                     (Some((latest, total)), Some(time)) if *latest == number => *total += time,
                     (_, time) => paths[index].totals.extend(time.map(|time| (number, time))),
@@ -121,6 +123,8 @@ pub struct SummaryRow {
     pub median: Option<Duration>,
     /// The longest time.
     pub max: Option<Duration>,
+    /// Whether any of the times [includes counting](super::Timing::includes_counting).
+    pub includes_counting: bool,
 }
 
 #[cfg(test)]
@@ -130,12 +134,7 @@ mod tests {
 
     fn frame(label: &str, ticks: Option<[u64; 2]>) -> Frame {
         let node = Node { label_end: label.len() as u32, depth: 0, ticks: [0, 1] };
-        let track = ReadTrack {
-            nodes: vec![node],
-            labels: label.into(),
-            counts: Vec::new(),
-            ticks: Vec::new(),
-        };
+        let track = ReadTrack::new(vec![node], label.into(), Vec::new(), None);
         let mut frame = Frame::new(0, 0, None);
         frame.add(track, Ok(ticks.map(|ticks| (ticks.to_vec(), 2.0))));
         frame

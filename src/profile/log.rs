@@ -1,33 +1,59 @@
 //! Reads a frame's tracks back.
 
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 use std::task::Poll;
 
-use super::frame::{Counts, Frame, Node, ReadTrack};
+use web_time::Instant;
+
+use super::frame::{Frame, Measured, Node, ReadTrack, Recorded};
+use super::timeline::Sighting;
+use crate::ledger::Channel;
 use crate::query::Handle;
 use crate::{Error, Kind, Occlusion, PipelineStatistics, Result};
 
-/// Queries that enclose what a scope does. One that could not be issued is taken out.
-pub(super) type Counters = [Option<Handle>; 2];
+/// What a scope measures besides the GPU's time.
+#[derive(Debug)]
+pub(super) struct Extras {
+    /// Its queries for samples and for statistics. One that could not be issued is taken out.
+    pub(super) counters: [Option<Handle>; 2],
+    pub(super) recorded: Option<Range<Instant>>,
+    pub(super) is_open: bool,
+}
+
+/// The moments that a track's ticks lie between.
+#[derive(Debug, Default)]
+pub(super) struct Run {
+    pub(super) played: OnceLock<Instant>,
+    pub(super) seen: OnceLock<Instant>,
+}
 
 #[derive(Debug, Default)]
 pub(super) struct Log {
     pub(super) nodes: Vec<Node>,
     pub(super) labels: String,
     /// Those of the nodes that have any, in order.
-    pub(super) counters: Vec<(u32, Counters)>,
+    pub(super) extras: Vec<(u32, Extras)>,
+    pub(super) recorded: Option<Recorded>,
+    pub(super) run: Arc<Run>,
 }
 
-fn read_counters([samples, statistics]: &Counters) -> Counts {
-    fn read<K: Kind>(query: Option<&Handle>) -> Option<K::Answer> {
-        match query?.poll(K::answer) {
-            Ok(Poll::Ready(answer)) => Some(answer),
-            _ => None,
+impl Extras {
+    fn read(&self) -> Measured {
+        fn read<K: Kind>(query: Option<&Handle>) -> Option<K::Answer> {
+            match query?.poll(K::answer) {
+                Ok(Poll::Ready(answer)) => Some(answer),
+                _ => None,
+            }
         }
-    }
-    Counts {
-        samples: read::<Occlusion>(samples.as_ref()),
-        statistics: read::<PipelineStatistics>(statistics.as_ref()),
+        let [samples, statistics] = self.counters.each_ref().map(Option::as_ref);
+        Measured {
+            samples: read::<Occlusion>(samples),
+            statistics: read::<PipelineStatistics>(statistics),
+            counts_in_shaders: samples
+                .is_some_and(|query| query.shape.channels.has(Channel::Counter)),
+            recorded: self.recorded.clone().filter(|_| !self.is_open),
+        }
     }
 }
 
@@ -37,7 +63,10 @@ pub(super) struct Unread {
     pub(super) number: u64,
     /// Each track's query, and its log once the track is closed.
     pub(super) tracks: Vec<(Arc<Handle>, Option<Log>)>,
+    /// It is not worth waiting for.
     pub(super) error: Option<Error>,
+    /// Why a part of it is missing. The rest is waited for.
+    pub(super) shortfall: Option<Error>,
 }
 
 impl Unread {
@@ -46,7 +75,7 @@ impl Unread {
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.tracks.is_empty() && self.error.is_none()
+        self.tracks.is_empty() && self.error.is_none() && self.shortfall.is_none()
     }
 
     pub(super) fn is_settled(&self) -> bool {
@@ -56,15 +85,22 @@ impl Unread {
         self.error.is_some() || !self.tracks.iter().any(|(query, _)| is_awaited(query))
     }
 
-    pub(super) fn into_frame(self, dropped_before: u64) -> Frame {
+    pub(super) fn into_frame(self, dropped_before: u64) -> (Frame, Vec<Sighting>) {
         let mut frame = Frame::new(self.number, dropped_before, self.error);
+        let mut sightings = Vec::new();
         for (query, log) in self.tracks {
-            let Log { nodes, labels, counters } = log.unwrap_or_default();
-            let counts =
-                counters.iter().map(|(node, queries)| (*node, read_counters(queries))).collect();
-            frame.add(ReadTrack { nodes, labels, counts, ticks: Vec::new() }, take_ticks(&query));
+            let Log { nodes, labels, extras, recorded, run } = log.unwrap_or_default();
+            let measured = extras.iter().map(|(node, extras)| (*node, extras.read())).collect();
+            let track = ReadTrack::new(nodes, labels, measured, recorded);
+            let ticks = frame.add(track, take_ticks(&query));
+            if let Some((ticks, &played)) = ticks.zip(run.played.get()) {
+                // Another thread may be about to run the callback.
+                let seen = run.seen.get().copied().unwrap_or_else(Instant::now);
+                sightings.push(Sighting { ticks, between: [played, seen] });
+            }
         }
-        frame
+        frame.error = frame.error.or(self.shortfall);
+        (frame, sightings)
     }
 }
 

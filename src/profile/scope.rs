@@ -3,12 +3,14 @@
 use std::ops::{BitOr, Deref, DerefMut};
 use std::sync::Arc;
 
-use super::Shared;
-use super::log::Counters;
-use super::track::{self, TrackId};
+use web_time::Instant;
+
+use super::log::Extras;
+use super::track::{self, Place};
+use super::{Shared, Switches};
 use crate::query::Handle;
 use crate::record::{HasEncoder, HasStream};
-use crate::stream::Stream;
+use crate::stream::{Extension, Stream};
 use crate::{Draw, Encode, Kind, Occlusion, PipelineStatistics, Record, Result};
 
 /// What a scope measures besides time. Combine them with `|`.
@@ -21,14 +23,14 @@ pub struct Measure {
 impl Measure {
     /// Time alone.
     pub const TIME: Self = Self { samples: false, statistics: false };
-    /// The samples that pass, as by an [`Occlusion`](crate::Occlusion) query.
+    /// The samples that pass, as by an [`Occlusion`](crate::Occlusion) query. Where shaders count
+    /// them, the time [includes that work](super::Timing::includes_counting).
     pub const SAMPLES: Self = Self { samples: true, ..Self::TIME };
     /// The [`PipelineStatistics`](crate::PipelineStatistics).
     pub const STATISTICS: Self = Self { statistics: true, ..Self::TIME };
 
     /// A query that cannot be made leaves its value unknown.
-    #[cold]
-    fn counters(self, shared: &Shared) -> Counters {
+    fn counters(self, shared: &Shared) -> [Option<Handle>; 2] {
         fn create<K: Kind>(shared: &Shared, is_wanted: bool) -> Option<Handle> {
             is_wanted.then(|| shared.engine.create::<K>().ok()).flatten().map(|query| query.handle)
         }
@@ -50,42 +52,119 @@ impl BitOr for Measure {
     }
 }
 
+/// How many debug groups scopes have open in a stream. A scope on a wrapped encoder may end in a
+/// later stream than it began in, which has none of them.
+struct Groups(u32);
+
+impl Extension for Groups {}
+
+/// What must be undone when a scope ends.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Opened {
+    place: Option<Place>,
+    has_extras: bool,
+    has_group: bool,
+}
+
+impl Opened {
+    #[inline]
+    pub(super) fn new(
+        shared: &Arc<Shared>,
+        stream: &mut Stream,
+        label: &str,
+        (measure, switches): (Measure, Switches),
+    ) -> Self {
+        if measure == Measure::TIME && switches == Switches::TIMING {
+            Self { place: track::open_scope(shared, stream, label), ..Self::default() }
+        } else {
+            Self::with_options(shared, stream, label, (measure, switches))
+        }
+    }
+
+    #[inline(never)]
+    fn with_options(
+        shared: &Arc<Shared>,
+        stream: &mut Stream,
+        label: &str,
+        (measure, switches): (Measure, Switches),
+    ) -> Self {
+        let has_group = switches.has(Switches::DEBUG_GROUPS);
+        if has_group {
+            stream.push_debug_group(label);
+            match stream.extension() {
+                Some((Groups(open), _)) => *open += 1,
+                None => stream.attach(Groups(1)),
+            }
+        }
+        let is_timed = switches.has(Switches::TIMING);
+        let place = is_timed.then(|| track::open_scope(shared, stream, label)).flatten();
+        let has_extras = measure != Measure::TIME || switches.has(Switches::CPU_TIMES);
+        if let Some(place) = place.filter(|_| has_extras) {
+            let recorded = switches.has(Switches::CPU_TIMES).then(Instant::now).map(|now| now..now);
+            let extras = Extras { counters: measure.counters(shared), recorded, is_open: true };
+            track::begin_extras(stream, place, extras);
+        }
+        Self { place, has_extras, has_group }
+    }
+
+    #[inline(always)]
+    pub(super) fn close(self, stream: &mut Stream) {
+        if let Some(place) = self.place {
+            track::close_scope(stream, place);
+        }
+        if self.has_extras || self.has_group {
+            self.close_options(stream);
+        }
+    }
+
+    #[inline(never)]
+    fn close_options(self, stream: &mut Stream) {
+        if let Some(place) = self.place.filter(|_| self.has_extras) {
+            track::end_extras(stream, place);
+        }
+        if self.has_group
+            && let Some((Groups(open @ 1..), _)) = stream.extension()
+        {
+            *open -= 1;
+            stream.pop_debug_group();
+        }
+    }
+}
+
 /// An open scope, which ends when it is dropped. It stands in for the recorder, pass or context
 /// that it was opened on, and dereferences to it.
 #[derive(Debug)]
 #[must_use = "a scope ends when it is dropped"]
 pub struct Scope<'a, R: Record> {
     target: &'a mut R,
-    /// The log and the scope's place in it. `None` if nothing is recorded.
-    place: Option<(TrackId, u32)>,
+    opened: Opened,
 }
 
 impl<'a, R: Record> Scope<'a, R> {
     #[inline]
     pub(super) fn open(
-        shared: Option<&Arc<Shared>>,
+        shared: &Arc<Shared>,
         label: &str,
         measure: Measure,
         target: &'a mut R,
     ) -> Self {
-        let open = |shared, stream: &mut Stream| {
-            let place = track::open_scope(shared, stream, label)?;
-            if measure != Measure::TIME {
-                track::count_in_scope(stream, place, measure.counters(shared));
-            }
-            Some(place)
-        };
-        let place =
-            shared.and_then(|shared| target.with_stream(|stream| open(shared, stream)).ok()?);
-        Self { target, place }
+        let switches = shared.switches();
+        if !switches.has(Switches::TIMING) && !switches.has(Switches::DEBUG_GROUPS) {
+            return Self { target, opened: Opened::default() };
+        }
+        let opened =
+            target.with_stream(|stream| Opened::new(shared, stream, label, (measure, switches)));
+        let opened = opened.map_err(|cause| shared.miss(cause)).unwrap_or_default();
+        Self { target, opened }
     }
 }
 
 impl<R: Record> Drop for Scope<'_, R> {
     #[inline(always)]
     fn drop(&mut self) {
-        if let Some(place) = self.place {
-            self.target.with_stream(|stream| track::close_scope(stream, place)).ok();
+        let opened = self.opened;
+        if opened.place.is_some() || opened.has_group {
+            self.target.command(|stream| opened.close(stream));
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::{Frame, Summary};
+use super::{Frame, SHADER_COUNTING, Summary};
 
 /// A label on one line, indented by its depth.
 fn indented(label: &str, depth: usize) -> String {
@@ -18,22 +18,26 @@ fn count(count: Option<u64>) -> String {
     count.map_or("-".into(), |count| count.to_string())
 }
 
-/// The first column is aligned left, and the others right.
+/// The first column is aligned left, and the others right. Each row comes with whether its times
+/// include counting.
 fn write_table<const N: usize>(
     formatter: &mut fmt::Formatter<'_>,
     heading: [&str; N],
-    rows: impl Iterator<Item = [String; N]>,
+    rows: impl Iterator<Item = ([String; N], bool)>,
 ) -> fmt::Result {
-    let rows: Vec<_> = [heading.map(String::from)].into_iter().chain(rows).collect();
+    let rows: Vec<_> = [(heading.map(String::from), false)].into_iter().chain(rows).collect();
     // Rust cannot pad to just any width.
     let width = |column: usize| {
-        rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0).min(200)
+        rows.iter().map(|(row, _)| row[column].chars().count()).max().unwrap_or(0).min(200)
     };
     let widths: [usize; N] = std::array::from_fn(width);
-    for row in &rows {
+    for (row, includes_counting) in &rows {
         write!(formatter, "{:1$}", row[0], widths[0])?;
         for (cell, width) in row.iter().zip(widths).skip(1) {
             write!(formatter, "  {cell:>width$}")?;
+        }
+        if *includes_counting {
+            write!(formatter, "  {SHADER_COUNTING}")?;
         }
         writeln!(formatter)?;
     }
@@ -55,13 +59,14 @@ impl fmt::Display for Frame {
         writeln!(formatter)?;
         let rows = self.scopes().map(|scope| {
             let statistics = scope.statistics();
-            [
+            let cells = [
                 indented(scope.label(), scope.depth()),
                 milliseconds(scope.duration()),
                 count(scope.samples()),
                 count(statistics.map(|statistics| statistics.vertex_invocations)),
                 count(statistics.map(|statistics| statistics.clipper_primitives)),
-            ]
+            ];
+            (cells, scope.includes_counting())
         });
         write_table(formatter, ["scope", "ms", "samples", "vertices", "primitives"], rows)
     }
@@ -71,7 +76,8 @@ impl fmt::Display for Summary {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rows = self.rows.iter().map(|row| {
             let [min, median, max] = [row.min, row.median, row.max].map(milliseconds);
-            [indented(&row.label, row.depth), min, median, max, row.frames.to_string()]
+            let (label, frames) = (indented(&row.label, row.depth), row.frames.to_string());
+            ([label, min, median, max, frames], row.includes_counting)
         });
         write_table(formatter, ["scope", "min ms", "median ms", "max ms", "frames"], rows)?;
         let Self {

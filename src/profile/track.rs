@@ -1,38 +1,54 @@
 //! A *track* holds the scopes that one frame of one profiler has in one stream. They are kept in
 //! flat lists, so a scope takes no lock and allocates nothing. One query keeps all of its ticks.
 
+use std::num::NonZeroU64;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use web_time::Instant;
 
 use super::Shared;
-use super::frame::Node;
-use super::log::{Counters, Log};
+use super::backlog::{MAX_FRAMES, MAX_RECORDINGS, MAX_SCOPES};
+use super::frame::{Node, Recorded};
+use super::log::{Extras, Log};
+use crate::Error;
 use crate::ledger::{Channel, Shape};
 use crate::plan::Planner;
 use crate::query::{Handle, Role};
 use crate::stream::{Extension, Stream};
 use crate::util::lock;
 
-/// Unique among the tracks of one stream.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct TrackId {
-    profiler: usize,
-    frame: u64,
+const LEFT_OPEN: Error = Error::InvalidCall(
+    "a scope stayed open for 256 frames, 4,096 flushes or a million scopes, so the profiler gave \
+     it up; open scopes inside the frame loop, not around it",
+);
+const OUTLIVED: Error = Error::InvalidCall(
+    "a scope was still open when its recording was finished; drop it before that, and before the \
+     encoder is lent to a recorder",
+);
+
+/// Where an open scope is kept. The track may have been closed since.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Place {
+    track: NonZeroU64,
+    index: u32,
 }
 
 struct Track {
-    id: TrackId,
+    id: NonZeroU64,
+    frame: u64,
     shared: Arc<Shared>,
     query: Arc<Handle>,
     first_tick: u32,
     log: Log,
     open_scopes: u32,
+    flushes: usize,
 }
 
 impl Track {
     /// Writes a tick, and returns its place. The numbers may wrap: all ticks of a track are kept in
     /// memory, so there are fewer than 2^32.
-    #[inline]
+    #[inline(always)]
     fn tick(&self, planner: &mut Planner) -> u32 {
         // Splitting a pass can write ticks of its own, so ours is numbered afterwards.
         planner.tick().map_or(u32::MAX, |()| {
@@ -40,17 +56,39 @@ impl Track {
         })
     }
 
-    fn close(self, stream: &mut Stream) {
-        let state = &mut *lock(&self.shared.state);
-        state.size_hint = (self.log.nodes.len(), self.log.labels.len());
+    fn is_overdue(&self) -> bool {
+        let frames = self.shared.frame_number.load(Ordering::Relaxed).saturating_sub(self.frame);
+        frames >= MAX_FRAMES as u64
+            || self.flushes >= MAX_RECORDINGS
+            || self.log.nodes.len() >= MAX_SCOPES
+    }
+
+    /// Notes when the track's first recording is played, and when its last has run.
+    fn watch(&self, stream: &mut Stream, is_last: bool) {
+        let run = Arc::clone(&self.log.run);
+        stream.run(move |encoder, _| {
+            run.played.get_or_init(Instant::now);
+            if is_last {
+                encoder.on_submitted_work_done(move || _ = run.seen.set(Instant::now()));
+            }
+            Ok(())
+        });
+    }
+
+    fn close(mut self, stream: &mut Stream, shortfall: Option<Error>) {
+        if shortfall.is_some() {
+            let extras = self.log.extras.iter_mut().filter(|(_, extras)| extras.is_open);
+            let counters = extras.flat_map(|(_, extras)| std::mem::take(&mut extras.counters));
+            counters.flatten().for_each(|query| _ = stream.end(&query));
+        }
+        if let Some(recorded) = &mut self.log.recorded {
+            recorded.span.end = Instant::now();
+        }
+        let backlog = &mut *lock(&self.shared.backlog);
         let ended = stream.end(&self.query);
-        let mut frames = state.ended.iter_mut().chain([&mut state.current]);
-        let Some(frame) = frames.rfind(|frame| frame.number == self.id.frame) else { return };
-        frame.error = frame.error.take().or(ended.err());
-        if let Some(track) =
-            frame.tracks.iter_mut().find(|(query, _)| Arc::ptr_eq(query, &self.query))
-        {
-            track.1 = Some(self.log);
+        if let Some(frame) = backlog.close_track(self.frame, &self.query, self.log) {
+            frame.error = frame.error.take().or(ended.err());
+            frame.shortfall = frame.shortfall.take().or(shortfall);
         }
     }
 }
@@ -61,79 +99,120 @@ struct Tracks(Vec<Track>);
 impl Extension for Tracks {
     /// A track with a scope open goes on after a flush.
     fn on_finish(&mut self, stream: &mut Stream, is_last: bool) {
-        for track in self.0.extract_if(.., |track| is_last || track.open_scopes == 0) {
-            track.close(stream);
+        let ends = |track: &mut Track| is_last || track.open_scopes == 0 || track.is_overdue();
+        for track in self.0.extract_if(.., ends) {
+            track.watch(stream, true);
+            let shortfall = if is_last { OUTLIVED } else { LEFT_OPEN };
+            let shortfall = (track.open_scopes > 0).then_some(shortfall);
+            shortfall.iter().for_each(|error| log::warn!("{error}"));
+            track.close(stream, shortfall);
+        }
+        for track in &mut self.0 {
+            if track.flushes == 0 {
+                track.watch(stream, false);
+            }
+            track.flushes += 1;
         }
     }
 }
 
-#[inline]
+#[inline(always)]
 fn find(stream: &mut Stream, test: impl Fn(&Track) -> bool) -> Option<(&mut Track, &mut Planner)> {
     let (Tracks(tracks), planner) = stream.extension()?;
     tracks.iter_mut().rfind(|track| test(track)).map(|track| (track, planner))
 }
 
-/// Returns the scope's place. Returns `None`, and fails the frame, if the stream can take no track.
+/// Returns `None` if the frame or the stream can take no track, which the frame will say.
 #[inline]
-pub(super) fn open_scope(
-    shared: &Arc<Shared>,
-    stream: &mut Stream,
-    label: &str,
-) -> Option<(TrackId, u32)> {
-    let (profiler, frame) =
-        (Arc::as_ptr(shared).addr(), shared.frame_number.load(Ordering::Relaxed));
+pub(super) fn open_scope(shared: &Arc<Shared>, stream: &mut Stream, label: &str) -> Option<Place> {
+    let frame = shared.frame_number.load(Ordering::Relaxed);
     // A scope stays in the frame of the one that encloses it.
     let is_current = |track: &Track| {
-        track.id.profiler == profiler && (track.id.frame == frame || track.open_scopes > 0)
+        Arc::ptr_eq(&track.shared, shared) && (track.frame == frame || track.open_scopes > 0)
     };
     let (track, planner) = match find(stream, is_current) {
         Some(found) => found,
-        None => start_track(shared, stream, profiler)
-            .and_then(|id| find(stream, |track| track.id == id))?,
+        None => start_track(shared, stream)?,
     };
     let label_end = u32::try_from(track.log.labels.len() + label.len()).ok()?;
     let (index, ticks) = (track.log.nodes.len() as u32, [track.tick(planner), u32::MAX]);
     track.log.nodes.push(Node { label_end, depth: track.open_scopes, ticks });
     track.open_scopes += 1;
     track.log.labels.push_str(label);
-    Some((track.id, index))
+    Some(Place { track: track.id, index })
 }
 
 #[cold]
-fn start_track(shared: &Arc<Shared>, stream: &mut Stream, profiler: usize) -> Option<TrackId> {
+fn start_track<'a>(
+    shared: &Arc<Shared>,
+    stream: &'a mut Stream,
+) -> Option<(&'a mut Track, &'a mut Planner)> {
+    static TRACKS: AtomicU64 = AtomicU64::new(0);
+    let (mut backlog, now) = (lock(&shared.backlog), Instant::now());
+    if !backlog.has_room() {
+        return None;
+    }
     let shape = Shape { logged: true, ..Shape::detailed(Channel::Ticks) };
     let query = Handle::new(&shared.engine.core, shape, Role::Plain);
     let query = query.and_then(|query| stream.begin(&query).map(|()| Arc::new(query)));
-    let mut state = lock(&shared.state);
-    let query = query.map_err(|error| state.current.error = Some(error)).ok()?;
-    state.current.tracks.push((Arc::clone(&query), None));
-    let ((scopes, label_bytes), frame) = (state.size_hint, state.current.number);
-    let (nodes, labels) = (Vec::with_capacity(scopes), String::with_capacity(label_bytes));
-    let log = Log { nodes, labels, counters: Vec::new() };
-    let (id, first_tick) = (TrackId { profiler, frame }, stream.planner.next_tick());
+    let query = query.map_err(|error| backlog.fail(error)).ok()?;
+    let (frame, (nodes, labels, ticks)) = (backlog.add_track(&query), backlog.lists());
+    drop(backlog);
+    query.core.ledger().detail_mut(query.id()).log = ticks;
+
+    let log = Log {
+        nodes,
+        labels,
+        extras: Vec::new(),
+        recorded: Some(Recorded { thread: std::thread::current(), span: now..now }),
+        run: Arc::default(),
+    };
+    let track = Track {
+        id: NonZeroU64::MIN.saturating_add(TRACKS.fetch_add(1, Ordering::Relaxed)),
+        frame,
+        shared: Arc::clone(shared),
+        query,
+        first_tick: stream.planner.next_tick(),
+        log,
+        open_scopes: 0,
+        flushes: 0,
+    };
     if stream.extension::<Tracks>().is_none() {
         stream.attach(Tracks::default());
     }
-    let track = Track { id, shared: Arc::clone(shared), query, first_tick, log, open_scopes: 0 };
-    stream.extension::<Tracks>()?.0.0.push(track);
-    Some(id)
-}
-
-/// Has the scope that was just opened begin and end `counters`.
-pub(super) fn count_in_scope(stream: &mut Stream, (id, index): (TrackId, u32), counters: Counters) {
-    let begun = counters.map(|query| query.filter(|query| stream.begin(query).is_ok()));
-    if let Some((track, _)) = find(stream, |track| track.id == id) {
-        track.log.counters.push((index, begun));
-    }
+    let (Tracks(tracks), planner) = stream.extension()?;
+    tracks.push(track);
+    Some((tracks.last_mut()?, planner))
 }
 
 #[inline(always)]
-pub(super) fn close_scope(stream: &mut Stream, (id, index): (TrackId, u32)) -> Option<()> {
-    let (track, planner) = find(stream, |track| track.id == id)?;
-    let (tick, node) = (track.tick(planner), track.log.nodes.get_mut(index as usize)?);
-    (node.ticks[1], track.open_scopes) = (tick, node.depth);
-    let at = track.log.counters.binary_search_by_key(&index, |(node, _)| *node).ok()?;
-    let begun = std::mem::take(&mut track.log.counters[at].1);
+pub(super) fn close_scope(stream: &mut Stream, place: Place) -> Option<()> {
+    let (track, planner) = find(stream, |track| track.id == place.track)?;
+    let (tick, node) = (track.tick(planner), track.log.nodes.get_mut(place.index as usize)?);
+    // An encoder's debug groups need not nest with the scopes on it.
+    (node.ticks[1], track.open_scopes) = (tick, node.depth.min(track.open_scopes));
+    Some(())
+}
+
+/// Starts what the scope that was just opened measures besides the GPU's time.
+pub(super) fn begin_extras(stream: &mut Stream, place: Place, mut extras: Extras) {
+    extras.counters =
+        extras.counters.map(|query| query.filter(|query| stream.begin(query).is_ok()));
+    if let Some((track, _)) = find(stream, |track| track.id == place.track) {
+        track.log.extras.push((place.index, extras));
+    }
+}
+
+pub(super) fn end_extras(stream: &mut Stream, place: Place) -> Option<()> {
+    fn extras(stream: &mut Stream, place: Place) -> Option<&mut Extras> {
+        let all = &mut find(stream, |track| track.id == place.track)?.0.log.extras;
+        let at = all.binary_search_by_key(&place.index, |(node, _)| *node).ok()?;
+        Some(&mut all[at].1)
+    }
+    let begun = std::mem::take(&mut extras(stream, place)?.counters);
     let ended = begun.map(|query| query.filter(|query| stream.end(query).is_ok()));
-    find(stream, |track| track.id == id).map(|(track, _)| track.log.counters[at].1 = ended)
+    let extras = extras(stream, place)?;
+    (extras.counters, extras.is_open) = (ended, false);
+    extras.recorded.iter_mut().for_each(|span| span.end = Instant::now());
+    Some(())
 }

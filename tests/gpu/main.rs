@@ -30,6 +30,12 @@ mod pitfalls;
 mod portable;
 mod predication;
 mod profiler;
+mod profiler_passes;
+#[cfg(feature = "puffin")]
+mod profiler_puffin;
+mod profiler_timeline;
+#[cfg(all(feature = "tracy", target_os = "linux"))]
+mod profiler_tracy;
 mod queries;
 mod quirks;
 mod recorder;

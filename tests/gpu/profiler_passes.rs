@@ -1,0 +1,153 @@
+//! The profiler on plain wgpu code, through the layer.
+
+use profile::{Frame, Measure, Profiler};
+
+use crate::profiler_timeline::{ended_frames, only_frame};
+use crate::support::*;
+
+/// Mesa 22's lavapipe crashes on a debug group that encloses passes, so the drivers get no labels.
+fn with_timed_passes(test: impl Fn(&Rig, Profiler) -> TestResult) {
+    let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
+    descriptor.flags |= wgpu::InstanceFlags::DISCARD_HAL_LABELS;
+    let instance = wgpu::Instance::new(descriptor);
+    let adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    on_each_adapter(|labelled| {
+        let adapter = adapters.iter().find(|adapter| adapter.get_info() == labelled.get_info());
+        for profile in [Profile::Full, Profile::Apple] {
+            let rig = Rig::open(&profile.setup().layer(), adapter.unwrap())?;
+            let profiler = Profiler::new(rig.engine());
+            profiler.time_passes()?;
+            if rig.has_orderly_clock() {
+                test(&rig, profiler)?;
+            }
+        }
+        Ok(())
+    });
+}
+
+fn render(rig: &Rig, encoder: &mut wgpu::CommandEncoder, label: Option<&str>) -> Result<()> {
+    let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+        label,
+        color_attachments: &[Some(rig.color_attachment())],
+        depth_stencil_attachment: Some(rig.depth_stencil_attachment()),
+        ..Default::default()
+    });
+    pass.push_debug_group("inside a pass");
+    rig.draw(&mut pass, 100)?;
+    pass.pop_debug_group();
+    Ok(())
+}
+
+fn submit(rig: &Rig, work: impl FnOnce(&mut wgpu::CommandEncoder) -> Result<()>) -> Result<()> {
+    let mut encoder = rig.encoder();
+    work(&mut encoder)?;
+    rig.queue().submit([encoder.finish()]);
+    Ok(())
+}
+
+/// Each label after a dash for each level, with a question mark if it has no time.
+fn outline(frame: &Frame) -> Vec<String> {
+    let row = |scope: profile::Timing<'_>| {
+        let mark = if scope.duration().is_some() { "" } else { "?" };
+        format!("{}{}{mark}", "-".repeat(scope.depth()), scope.label())
+    };
+    frame.scopes().map(row).collect()
+}
+
+#[test]
+fn every_pass_is_timed_under_its_label_and_its_groups() {
+    with_timed_passes(|rig, profiler| {
+        profiler.time_passes()?;
+        profiler.set_debug_groups(true);
+        submit(rig, |encoder| {
+            encoder.push_debug_group("scene");
+            encoder.push_debug_group("shadows");
+            render(rig, encoder, Some("sun"))?;
+            encoder.pop_debug_group();
+            render(rig, &mut profiler.scope_with("mine", Measure::SAMPLES, encoder), None)?;
+            encoder.pop_debug_group();
+            drop(encoder.begin_compute_pass(&Default::default()));
+            Ok(())
+        })?;
+        submit(rig, |encoder| render(rig, encoder, Some("overlay")))?;
+        profiler.end_frame();
+        let frame = only_frame(rig.device(), &profiler);
+        assert_eq!(
+            outline(&frame),
+            ["scene", "-shadows", "--sun", "-mine", "--render pass", "compute pass", "overlay"]
+        );
+        assert_eq!((frame.error(), frame.find("mine").unwrap().samples()), (None, Some(100)));
+        let span = |label| frame.find(label).unwrap().span().unwrap();
+        let (scene, sun, mine) = (span("scene"), span("sun"), span("mine"));
+        assert!([scene.start, sun.start, sun.end, mine.start, mine.end, scene.end].is_sorted());
+        assert!(!sun.is_empty() && rig.pixels_of([255; 4])? == 100);
+        Ok(())
+    });
+}
+
+#[test]
+fn it_pauses_and_ends_with_the_profiler() {
+    with_timed_passes(|rig, profiler| {
+        let maps_for_a_pass = || -> Result<u64> {
+            let before = rig.usage().maps;
+            submit(rig, |encoder| render(rig, encoder, None))?;
+            Ok(rig.usage().maps - before)
+        };
+        profiler.set_enabled(false);
+        assert_eq!(maps_for_a_pass()?, 0);
+        profiler.end_frame();
+        assert!(ended_frames(rig.device(), &profiler).is_empty());
+        profiler.set_enabled(true);
+        assert!(maps_for_a_pass()? > 0);
+        profiler.end_frame();
+        assert_eq!(outline(&only_frame(rig.device(), &profiler)), ["render pass"]);
+        drop(profiler);
+        assert_eq!(maps_for_a_pass()?, 0);
+        Ok(())
+    });
+}
+
+#[test]
+fn scopes_and_groups_that_do_not_nest_disturb_no_later_pass() {
+    with_timed_passes(|rig, profiler| {
+        submit(rig, |encoder| {
+            encoder.push_debug_group("group");
+            profiler.scope("scope", encoder).pop_debug_group();
+            render(rig, encoder, Some("later"))
+        })?;
+        profiler.end_frame();
+        assert_eq!(outline(&only_frame(rig.device(), &profiler)), ["group", "-scope", "later"]);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_scope_that_outlives_its_recording_says_so() {
+    with_timed_passes(|rig, profiler| {
+        profiler.set_debug_groups(true);
+        submit(rig, |encoder| {
+            let mut outer = profiler.scope_with("outer", Measure::SAMPLES, encoder);
+            let mut recorder = rig.engine().record(&mut outer)?;
+            rig.draw(&mut rig.pass(&mut profiler.scope("recorded", &mut recorder))?, 1)?;
+            recorder.finish()?;
+            render(rig, &mut outer, Some("later"))
+        })?;
+        profiler.end_frame();
+        let frame = only_frame(rig.device(), &profiler);
+        assert_eq!(outline(&frame), ["outer?", "recorded", "later"]);
+        assert!(frame.error().unwrap().to_string().contains("still open"));
+        Ok(())
+    });
+}
+
+#[test]
+fn a_device_that_is_not_wrapped_is_refused() {
+    on_full_devices(|rig| {
+        let profiler = Profiler::new(rig.engine());
+        assert_fails!(profiler.time_passes(), Error::NotWrapped);
+        drop(profiler.scope("lost", &mut rig.encoder()));
+        profiler.end_frame();
+        assert_eq!(profiler.poll().unwrap().error(), Some(&Error::NotWrapped));
+        Ok(())
+    });
+}
