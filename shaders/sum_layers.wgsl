@@ -15,13 +15,14 @@ struct Attachment {
     // A count stays here however many more ones are added.
     saturated: f32,
     // For each lane.
-    @size(16) invocations: u32,
+    invocations: u32,
 }
 
 @group(0) @binding(0) var<storage, read_write> tally: Tally;
 // The boxes in clip space, for `erase_layers.wgsl`.
 @group(0) @binding(1) var<storage, read_write> drawn: array<vec4f, 4>;
-@group(0) @binding(2) var<uniform> attachment: Attachment;
+// lavapipe would compile the shader anew at each dispatch for a uniform that bounds a loop.
+@group(0) @binding(2) var<storage, read> attachment: Attachment;
 @group(0) @binding(3) var layers: texture_2d<f32>;
 
 // This and the type of `layers` are changed for a multisampled attachment.

@@ -40,6 +40,7 @@ fn main() -> Result<()> {
         ("gpu_culler", culling::on_the_gpu),
         ("hierarchy", culling::by_hierarchy),
         ("scale", scale),
+        ("startup", startup),
         ("bytes", bytes),
         ("layer", layer::figures),
         ("layer.large", layer::large),
@@ -171,6 +172,16 @@ fn scale(stage: &Stage) -> Result<Figures> {
         "scale",
         ratio(&race(7, &mut queries(100_000)?, &mut queries(10_000)?)?, Cost::cpu) / 10.0,
     )])
+}
+
+/// Milliseconds to create an engine.
+fn startup(stage: &Stage) -> Result<Figures> {
+    let create = |_| {
+        let start = std::time::Instant::now();
+        wgpu_query::Engine::new(stage.device(), stage.engine.queue())?;
+        Ok(start.elapsed().as_secs_f64() * 1e3)
+    };
+    Ok(vec![("startup", median((0..9).map(create).collect::<Result<_>>()?))])
 }
 
 /// Includes the handles themselves.

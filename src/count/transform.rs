@@ -48,13 +48,21 @@ pub(super) fn with_layer(
         Some(group) => wrapper.widen_box(group),
         None => wrapper.number(0),
     };
-    let lanes = [0, 1, 2, 3].map(|number| {
-        let number = wrapper.number(number);
-        let expr = wrapper.binary(BinaryOperator::Equal, lane, number);
-        wrapper.emit(convert(expr, Scalar::F32))
-    });
+    // The lane's byte of a word is all ones, and unpacks to 1.
+    let [byte, bits] = [0xFF, 8].map(|number| wrapper.number(number));
+    let shift = wrapper.binary(BinaryOperator::Multiply, lane, bits);
+    let (fun, arg) = (
+        naga::MathFunction::Unpack4x8unorm,
+        wrapper.binary(BinaryOperator::ShiftLeft, byte, shift),
+    );
+    components.push(wrapper.emit(Expression::Math {
+        fun,
+        arg,
+        arg1: None,
+        arg2: None,
+        arg3: None,
+    }));
     let ty = wrapper.ty(TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::F32 });
-    components.push(wrapper.emit(Expression::Compose { ty, components: lanes.into() }));
     outputs.push((
         ty,
         Binding::Location {

@@ -164,9 +164,9 @@ impl Gpu {
         let workgroups = ((size[0] * size[1]).div_ceil(64 * 24_000) * samples).max(fewest);
         let is_wide = format.target_component_alignment() == Some(4);
         let saturated: f32 = if is_wide { 16_777_216.0 } else { 2048.0 };
-        let attachment = [size[0], size[1], samples, saturated.to_bits(), workgroups * 64, 0, 0, 0];
+        let attachment = [size[0], size[1], samples, saturated.to_bits(), workgroups * 64, 0];
         let attachment =
-            self.filled_buffer(LABEL, bytemuck::bytes_of(&attachment), BufferUsages::UNIFORM)?;
+            self.filled_buffer(LABEL, bytemuck::bytes_of(&attachment), BufferUsages::STORAGE)?;
         let copyable = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
         let tally = self.create_buffer(LABEL, TALLY_BYTES, copyable)?;
         let mut tallies = vec![tally.clone()];
