@@ -1,6 +1,7 @@
 //! Gets bind groups and buffers through a stream, which takes public handles where we are given
 //! inner ones. To make a public handle for every draw would cost as much as the draw.
 
+use std::hash::BuildHasher;
 use std::ops::Deref;
 use std::sync::{Arc, Mutex};
 
@@ -60,32 +61,54 @@ pub(super) struct Slice {
 /// with the binding's place in this list as the offset.
 #[derive(Debug)]
 pub(super) struct Slices {
-    list: Vec<Slice>,
-    stand_in: wgpu::Buffer,
+    list: List,
+    pub(super) stand_in: wgpu::Buffer,
     longest: usize,
     spare: SpareList,
 }
 
+/// Holds each binding once, as far as a small cache can tell, to save cloning its handle.
+#[derive(Debug, Default)]
+pub(super) struct List {
+    slices: Vec<Slice>,
+    /// Where a binding was last put, by its hash. It may be wrong, so it is never cleared.
+    places: Vec<u32>,
+    shrinker: Shrinker,
+}
+
 /// The emptied list of an earlier recording, kept for its capacity.
-pub(super) type SpareList = Arc<Mutex<(Vec<Slice>, Shrinker)>>;
+pub(super) type SpareList = Arc<Mutex<List>>;
 
 impl Slices {
+    const PLACES: usize = 1 << 13;
+
     pub(super) fn new(spare: &SpareList) -> Self {
-        let stand_in = DispatchBuffer::custom(Custom(StandIn::default()));
-        let list = std::mem::take(&mut lock(spare).0);
-        Self { list, stand_in: handles::buffer(&stand_in), longest: 0, spare: Arc::clone(spare) }
+        let stand_in = handles::buffer(&DispatchBuffer::custom(Custom(StandIn::default())));
+        let list = std::mem::take(&mut *lock(spare));
+        Self { list, stand_in, longest: 0, spare: Arc::clone(spare) }
     }
 
+    /// Returns the bytes of the stand-in to bind.
     #[inline]
     pub(super) fn add(
         &mut self,
         buffer: &DispatchBuffer,
         offset: u64,
         size: Option<SliceSize>,
-    ) -> wgpu::BufferSlice<'_> {
-        let place = self.list.len() as u64;
-        self.list.push(Slice { buffer: buffer.clone(), offset, size });
-        self.stand_in.slice(place..place + 1)
+    ) -> [u64; 2] {
+        let List { slices, places, .. } = &mut self.list;
+        if places.is_empty() {
+            places.resize(Self::PLACES, 0);
+        }
+        let hash = foldhash::fast::FixedState::default().hash_one((buffer, offset));
+        let place = &mut places[hash as usize % Self::PLACES];
+        let is_same =
+            |known: &Slice| (&known.buffer, known.offset, known.size) == (buffer, offset, size);
+        if !slices.get(*place as usize).is_some_and(is_same) {
+            *place = slices.len() as u32;
+            slices.push(Slice { buffer: buffer.clone(), offset, size });
+        }
+        [u64::from(*place), u64::from(*place) + 1]
     }
 
     /// Lets the passes that `play` makes look the bindings up, then forgets them.
@@ -93,21 +116,22 @@ impl Slices {
         let stand_in = self.stand_in.as_custom().map(|ours: &Custom<StandIn>| &ours.0.0);
         let swap =
             |list: &mut Vec<Slice>| stand_in.map(|lent| std::mem::swap(&mut *lock(lent), list));
-        swap(&mut self.list);
+        swap(&mut self.list.slices);
         play();
-        swap(&mut self.list);
-        self.longest = self.longest.max(self.list.len());
-        self.list.clear();
+        swap(&mut self.list.slices);
+        self.longest = self.longest.max(self.list.slices.len());
+        self.list.slices.clear();
     }
 }
 
 impl Drop for Slices {
     fn drop(&mut self) {
-        self.list.clear();
-        let (list, shrinker) = &mut *lock(&self.spare);
-        if self.list.capacity() > list.capacity() {
-            *list = std::mem::take(&mut self.list);
-            shrinker.review(list, self.longest);
+        let List { slices, shrinker, .. } = &mut self.list;
+        slices.clear();
+        shrinker.review(slices, self.longest);
+        let spare = &mut *lock(&self.spare);
+        if slices.capacity() > spare.slices.capacity() {
+            *spare = std::mem::take(&mut self.list);
         }
     }
 }

@@ -9,8 +9,9 @@ use super::bundle::Bundle;
 use super::interfaces::{Custom, implement};
 use super::own_set::OwnSet;
 use super::pass::{OwnQuery, Pass, common_methods, render_errand};
+use super::recording::Recording;
 use super::{handles, pipelines, plain, query_sets};
-use crate::commands::{Arguments, Attachments, Call, Indirect};
+use crate::commands::{Arguments, Attachments, Call, Id, Indirect};
 use crate::compat::SliceSize;
 use crate::error::{Error, Result, Uncountable};
 use crate::stream::Stream;
@@ -18,6 +19,8 @@ use crate::stream::Stream;
 #[derive(Debug)]
 struct RenderPass {
     pass: Pass,
+    /// The stream's name for it, which lasts as nothing is played during a pass.
+    stand_in: Id,
     own_set: Option<OwnSet>,
     counts: Latest<DispatchBuffer, wgpu::Buffer>,
 }
@@ -55,7 +58,14 @@ pub(super) fn begin(
     own_set: Option<OwnSet>,
 ) -> DispatchRenderPass {
     pass.stream().begin_checked_render_pass(Attachments::of_render_pass(descriptor));
-    DispatchRenderPass::custom(Custom(RenderPass { pass, own_set, counts: Latest::default() }))
+    let Recording { stream, slices, .. } = pass.recording();
+    let stand_in = stream.add_buffer(&slices.stand_in);
+    DispatchRenderPass::custom(Custom(RenderPass {
+        pass,
+        stand_in,
+        own_set,
+        counts: Latest::default(),
+    }))
 }
 
 #[inline]
@@ -101,8 +111,9 @@ impl RenderPass {
         offset: u64,
         size: Option<SliceSize>,
     ) {
-        let recording = self.pass.recording();
-        recording.stream.set_index_buffer(recording.slices.add(buffer, offset, size), format);
+        let Recording { stream, slices, .. } = self.pass.recording();
+        let bytes = slices.add(buffer, offset, size);
+        stream.set(Call::Indices { buffer: self.stand_in, bytes, format });
     }
 
     #[inline]
@@ -113,9 +124,16 @@ impl RenderPass {
         offset: u64,
         size: Option<SliceSize>,
     ) {
-        let recording = self.pass.recording();
-        let slice = buffer.map(|buffer| recording.slices.add(buffer, offset, size));
-        recording.stream.set_vertex_buffer(slot, slice);
+        let Recording { stream, slices, .. } = self.pass.recording();
+        if let Some(buffer) = buffer.filter(|_| stream.has_vertex_slot(slot)) {
+            let bytes = slices.add(buffer, offset, size);
+            return stream.set(Call::Vertices {
+                slot: slot as u8,
+                buffer: Some(self.stand_in),
+                bytes,
+            });
+        }
+        stream.set_vertex_buffer(slot, None);
         if self.pass.was_refused() {
             let buffer = buffer.cloned();
             self.call(move |pass| pass.set_vertex_buffer(slot, buffer.as_ref(), offset, size));

@@ -14,6 +14,7 @@ fn bytes(slice: wgpu::BufferSlice<'_>) -> [u64; 2] {
 
 impl Stream {
     /// For the viewport, the blend constant and the stencil reference, which need no check.
+    #[inline]
     pub(crate) fn set(&mut self, call: Call) {
         self.state.set(call);
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::base::Stream;
-use crate::commands::{Bound, Rare, User};
+use crate::commands::{Bound, Id, Rare, State, User};
 use crate::count::Countable;
 use crate::error::Error;
 use crate::ledger::Channel;
@@ -11,6 +11,16 @@ use crate::ledger::Channel;
 impl Stream {
     pub(crate) fn set_countable(&mut self, pipeline: Arc<Countable>) {
         self.state.set_pipeline(Bound::Countable(pipeline));
+    }
+
+    /// Names a buffer for the calls that [`Stream::set`] takes, until the next play.
+    pub(crate) fn add_buffer(&mut self, buffer: &wgpu::Buffer) -> Id {
+        self.operands.buffers.add(buffer)
+    }
+
+    #[inline]
+    pub(crate) fn has_vertex_slot(&self, slot: u32) -> bool {
+        slot < self.core.gpu.limits.max_vertex_buffers.min(State::MAX_VERTEX_BUFFERS)
     }
 
     /// Whether a bundle's draws would be miscounted or not predicated.
