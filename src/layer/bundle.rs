@@ -33,10 +33,14 @@ pub(crate) fn execute_bundles<'a>(
     stream: &mut Stream,
     bundles: impl IntoIterator<Item = &'a wgpu::RenderBundle>,
 ) {
+    let bundles: Vec<_> = bundles.into_iter().cloned().collect();
+    if bundles.iter().all(|bundle| bundle.as_custom::<Bundle>().is_none()) {
+        return stream.execute_bundles(bundles);
+    }
     for bundle in bundles {
         match bundle.as_custom::<Bundle>() {
             Some(ours) => ours.execute(stream),
-            None => stream.execute_bundles(vec![bundle.clone()]),
+            None => stream.execute_bundles(vec![bundle]),
         }
     }
 }
