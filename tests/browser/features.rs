@@ -4,7 +4,7 @@ use anyhow::{Context as _, Result, ensure};
 use wgpu_query::cull::{Aabb, BoxBatch, BoxTester, Formats, GpuCuller, HierarchyCuller, View};
 use wgpu_query::prelude::*;
 use wgpu_query::profile::{Measure, Profiler};
-use wgpu_query::{BinaryOcclusion, Error, Occlusion, Uncountable, d3d9};
+use wgpu_query::{BinaryOcclusion, Error, Occlusion, Target, Uncountable, d3d9};
 
 use super::trials::{Stage, expect};
 use super::{expect_error, pause, webgpu};
@@ -54,6 +54,36 @@ pub async fn a_plain_pipeline_is_drawn_and_not_counted() -> Result<()> {
         wgpu::Extent3d::default(),
     )?;
     expect("its pixel", context.read_buffer_async(&buffer, 0, 4).await?, vec![9, 8, 7, 255])
+}
+
+/// The browser would refuse the counting pipeline too late to save the frame.
+pub async fn a_full_g_buffer_is_drawn_and_not_counted() -> Result<()> {
+    let Stage { engine, mut context, painter, canvas, .. } = Stage::new(&webgpu().await?)?;
+    // Four of these fill the default limit on bytes for each sample.
+    const UNWRITTEN: Option<wgpu::ColorTargetState> = Some(wgpu::ColorTargetState {
+        format: COLOR,
+        blend: None,
+        write_mask: wgpu::ColorWrites::empty(),
+    });
+    let style = Style { holes: true, write: true, ..Style::default() };
+    let pipeline = painter.create_pipeline(style, |pipeline| {
+        pipeline.fragment.iter_mut().for_each(|fragment| fragment.targets = &[UNWRITTEN; 4]);
+    })?;
+    let descriptor = canvas::texture(canvas.size, 1, COLOR, wgpu::TextureUsages::empty());
+    let view = || engine.device().create_texture(&descriptor).create_view(&Default::default());
+    let depth = Target::new().depth_stencil(&canvas.depth.create_view(&Default::default()));
+    context.set_target(&(0..4).fold(depth, |target, _| target.color(&view())))?;
+
+    let (refused, behind) = (engine.create::<Occlusion>()?, engine.create::<Occlusion>()?);
+    let vertices = painter.bind(&mut context, Rect::new(200, 0, 10, 10, 0.3))?;
+    context.set_pipeline(&pipeline);
+    context.bracket(&refused, |context| context.draw(vertices, 0..1))?;
+    context.set_target(&canvas.target)?;
+    context.bracket(&behind, |context| painter.draw(context, Rect::new(200, 0, 10, 10, 0.5)))??;
+    context.flush()?;
+    expect_error!((&refused).await, Error::Uncountable(Uncountable::NoRoom(_)));
+    expect("through its holes", (&behind).await?, 50)?;
+    Ok(engine.validated().await?)
 }
 
 pub async fn the_profiler_times_and_counts() -> Result<()> {

@@ -40,6 +40,7 @@ const TESTS: &[(&str, Test)] = tests![
     waiting::a_frame_loop_on_recorders_gets_each_frames_count,
     features::every_type_answers_or_is_refused_at_creation,
     features::a_plain_pipeline_is_drawn_and_not_counted,
+    features::a_full_g_buffer_is_drawn_and_not_counted,
     features::the_profiler_times_and_counts,
     features::boxes_are_tested,
     features::the_gpu_culler_draws_only_what_shows,
