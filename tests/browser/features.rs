@@ -105,6 +105,7 @@ pub async fn the_profiler_times_and_counts() -> Result<()> {
     let [scene, sun] = ["scene", "sun"].map(|label| frame.find(label).context("a scope is lost"));
     let (scene, sun) = (scene?, sun?);
     expect("the sun's samples", sun.samples(), Some(50 * 128 * 256))?;
+    ensure!(frame.clock_error().is_some(), "the frame has no place on the CPU's clock");
     let is_timed = sun.duration().is_some_and(|duration| !duration.is_zero());
     ensure!(is_timed && sun.duration() <= scene.duration(), "the times are wrong:\n{frame}");
     Ok(())
