@@ -157,6 +157,8 @@ impl BoxBatch {
             self.initial.push(matches!(proxy, Some(None)).into());
             self.proxies.extend(proxy.flatten().map(|proxy| Proxy { number, ..proxy }));
         }
+        // What came before may read the earlier answers.
+        stream.planner.close_segment();
         self.draw(stream, lens)
     }
 
@@ -178,12 +180,12 @@ impl BoxBatch {
         context.timed(HostCount::NanosWaiting, |_| self.wait(timeout))
     }
 
+    /// The answers are reset before the open segment, if there is one.
     fn draw(&mut self, stream: &mut Stream, lens: &Lens) -> Result<()> {
         self.reserve(self.initial.len())?;
         self.query = new_query(&self.tester)?;
 
         let Answers { buffer, writer } = &self.answers;
-        stream.planner.close_segment();
         stream.upload(buffer, 0, bytemuck::cast_slice(&self.initial));
         match writer {
             Writer::Shader(group) => {
