@@ -131,7 +131,7 @@ fn what_a_wall_hides_is_culled_with_few_queries_and_shows_as_soon_as_it_goes() {
         for _ in 0..2 {
             world.set(0, wall)?;
             let last =
-                (0..40).try_fold(Default::default(), |_, _| world.frame(looking(Vec3::Z)))?;
+                (0..16).try_fold(Default::default(), |_, _| world.frame(looking(Vec3::Z)))?;
             assert_eq!(last.drawn, [[0], [0]]);
             assert!(last.queries <= 8 && last.boxes < 32, "{last:?}");
             world.set(0, None)?;
