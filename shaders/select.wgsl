@@ -37,11 +37,10 @@ struct Candidate {
     @location(2) high: vec3f,
 }
 
-// Objects of one mesh, by rising id.
-struct Page {
-    mesh: u32,
-    count: u32,
-    ids: array<u32, 30>,
+// The boxes to test, after the arguments that draw their proxies.
+struct Candidates {
+    arguments: array<atomic<u32>, 8>,
+    boxes: array<Candidate>,
 }
 
 // One page's part in one list.
@@ -50,6 +49,15 @@ struct Tally {
     chosen: u32,
     // How many the pages before it chose.
     before: u32,
+}
+
+// Objects of one mesh, by rising id.
+struct Page {
+    mesh: u32,
+    count: u32,
+    // For each list that is being filled.
+    tallies: array<Tally, 2>,
+    ids: array<u32, 26>,
 }
 
 // One mesh's part in one list. It starts with the arguments of an indirect draw.
@@ -65,23 +73,22 @@ struct Draw {
     start: u32,
 }
 
+// No entry point uses more than four storage buffers, which is the downlevel limit.
+
 // Not 0 for each object whose box showed in the latest test.
 @group(0) @binding(0) var<storage, read_write> answers: array<vec2u>;
 @group(0) @binding(1) var<uniform> frame: Frame;
 @group(0) @binding(2) var<storage, read> objects: array<Object>;
 @group(0) @binding(3) var<storage, read_write> states: array<u32>;
-@group(0) @binding(4) var<storage, read_write> candidates: array<Candidate>;
-// The arguments that draw the candidates' proxies.
-@group(0) @binding(5) var<storage, read_write> proxy_draw: array<atomic<u32>, 5>;
-@group(0) @binding(6) var<storage, read> pages: array<Page>;
+@group(0) @binding(4) var<storage, read_write> candidates: Candidates;
+@group(0) @binding(5) var<storage, read_write> pages: array<Page>;
 // The pages in use, by mesh and then by id.
-@group(0) @binding(7) var<storage, read> order: array<u32>;
-@group(0) @binding(8) var<storage, read_write> tallies: array<Tally>;
-@group(0) @binding(9) var<storage, read_write> draws: array<Draw>;
-@group(0) @binding(10) var<storage, read_write> lists: array<u32>;
+@group(0) @binding(6) var<storage, read> order: array<u32>;
+@group(0) @binding(7) var<storage, read_write> draws: array<Draw>;
+@group(0) @binding(8) var<storage, read_write> lists: array<u32>;
 // Each is a place in `table` and its new word.
-@group(0) @binding(11) var<storage, read> changes: array<vec2u>;
-@group(0) @binding(12) var<storage, read_write> table: array<u32>;
+@group(0) @binding(9) var<storage, read> changes: array<vec2u>;
+@group(0) @binding(10) var<storage, read_write> table: array<u32>;
 
 const GROUP = 128u;
 const ROUNDING = 2.3841858e-7;
@@ -167,7 +174,7 @@ fn classify(@builtin(global_invocation_id) at: vec3u) {
     if object.exists != 0u && sees(center, half) {
         let box = Candidate(object.low, id, object.high);
         if has_proxy(box) {
-            candidates[atomicAdd(&proxy_draw[1], 1u)] = box;
+            candidates.boxes[atomicAdd(&candidates.arguments[1], 1u)] = box;
         } else {
             answer = 1u;
         }
@@ -208,7 +215,7 @@ fn choose(@builtin(global_invocation_id) at: vec3u) {
     for (var place = 0u; place < pages[page].count; place++) {
         chosen |= u32(is_in_list(pages[page].ids[place], frame.first_list + at.y)) << place;
     }
-    tallies[at.y * frame.pages + at.x].chosen = chosen;
+    pages[page].tallies[at.y].chosen = chosen;
 }
 
 var<workgroup> totals: array<u32, GROUP>;
@@ -216,10 +223,10 @@ var<workgroup> totals: array<u32, GROUP>;
 @compute @workgroup_size(GROUP)
 fn add_up(@builtin(global_invocation_id) at: vec3u) {
     let share = (frame.pages + GROUP - 1u) / GROUP;
-    let range = at.y * frame.pages + min(vec2u(at.x, at.x + 1u) * share, vec2u(frame.pages));
+    let range = min(vec2u(at.x, at.x + 1u) * share, vec2u(frame.pages));
     var total = 0u;
-    for (var tally = range.x; tally < range.y; tally++) {
-        total += countOneBits(tallies[tally].chosen);
+    for (var rank = range.x; rank < range.y; rank++) {
+        total += countOneBits(pages[order[rank]].tallies[at.y].chosen);
     }
     totals[at.x] = total;
     workgroupBarrier();
@@ -227,9 +234,9 @@ fn add_up(@builtin(global_invocation_id) at: vec3u) {
     for (var other = 0u; other < at.x; other++) {
         before += totals[other];
     }
-    for (var tally = range.x; tally < range.y; tally++) {
-        tallies[tally].before = before;
-        before += countOneBits(tallies[tally].chosen);
+    for (var rank = range.x; rank < range.y; rank++) {
+        pages[order[rank]].tallies[at.y].before = before;
+        before += countOneBits(pages[order[rank]].tallies[at.y].chosen);
     }
 }
 
@@ -240,8 +247,8 @@ fn fill(@builtin(global_invocation_id) at: vec3u) {
     }
     let page = order[at.x];
     let draw = (frame.first_list + at.y) * frame.meshes + pages[page].mesh;
-    let tally = tallies[at.y * frame.pages + at.x];
-    var count = tally.before - tallies[at.y * frame.pages + draws[draw].first_page].before;
+    let tally = pages[page].tallies[at.y];
+    var count = tally.before - pages[order[draws[draw].first_page]].tallies[at.y].before;
     for (var left = tally.chosen; left != 0u; left &= left - 1u) {
         lists[draws[draw].start + count] = pages[page].ids[firstTrailingBit(left)];
         count++;

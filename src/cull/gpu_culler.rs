@@ -81,10 +81,10 @@ impl GpuCuller {
     /// Creates a culler with no meshes or objects.
     pub fn new(tester: &BoxTester) -> Result<Self> {
         let gpu = &tester.engine().core.gpu;
-        if !gpu.has_compute() || gpu.limits.max_storage_buffers_per_shader_stage < 5 {
+        if !gpu.has_compute() || gpu.limits.max_storage_buffers_per_shader_stage < 4 {
             return Err(Error::unsupported(
                 "the GPU culler",
-                "it needs compute shaders with five storage buffers",
+                "it needs compute shaders with four storage buffers",
             ));
         }
         let selector = Selector::new(tester)?;

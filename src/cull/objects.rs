@@ -14,7 +14,7 @@ use super::table::Table;
 use crate::error::Result;
 use crate::stream::Stream;
 
-const PAGE_IDS: usize = 30;
+const PAGE_IDS: usize = 26;
 
 /// Mirrors `Object` in `select.wgsl`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
@@ -32,6 +32,8 @@ pub(super) struct Object {
 struct Page {
     mesh: u32,
     count: u32,
+    /// Only the GPU uses them.
+    tallies: [u32; 4],
     ids: [u32; PAGE_IDS],
 }
 

@@ -27,6 +27,8 @@ pub(super) enum List {
 }
 
 const LISTS: usize = 3;
+/// Where the boxes start in `Candidates` of `select.wgsl`.
+const FIRST_CANDIDATE: u64 = 32;
 
 /// Mirrors `Frame` in `select.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -60,9 +62,7 @@ pub(super) struct Selector {
     /// By whether depth is reversed.
     markers: [OnceLock<(RenderPipeline, wgpu::BindGroupLayout)>; 2],
     frame: wgpu::Buffer,
-    proxy_draw: wgpu::Buffer,
     candidates: Storage,
-    tallies: Storage,
 }
 
 /// What one view keeps from frame to frame.
@@ -100,20 +100,18 @@ impl Selector {
         let gpu = &tester.engine().core.gpu;
         let module = gpu.shader(WGSL)?;
         let kernel = |entry_point| Kernel::new(gpu, &module, entry_point);
-        let buffer = |bytes, usage| gpu.create_buffer(LABEL, bytes as u64, usage | Usage::COPY_DST);
         Ok(Self {
             tester: tester.clone(),
             apply_changes: kernel("apply_changes")?,
             classify: kernel("classify")?,
             listing: [kernel("choose")?, kernel("add_up")?, kernel("fill")?],
             markers: Default::default(),
-            frame: buffer(size_of::<Frame>(), Usage::UNIFORM)?,
-            proxy_draw: buffer(
-                size_of::<DrawIndexedIndirectArgs>(),
-                Usage::STORAGE | Usage::INDIRECT,
+            frame: gpu.create_buffer(
+                LABEL,
+                size_of::<Frame>() as u64,
+                Usage::UNIFORM | Usage::COPY_DST,
             )?,
             candidates: Storage::default(),
-            tallies: Storage::default(),
         })
     }
 
@@ -172,9 +170,8 @@ impl Selector {
         )?;
         let lists =
             history.lists.reserve(gpu, LISTS * length * 4, Usage::VERTEX | Usage::COPY_SRC)?;
-        let candidates =
-            self.candidates.reserve(gpu, length * size_of::<Object>(), Usage::VERTEX)?;
-        let tallies = self.tallies.reserve(gpu, 2 * pages as usize * 8, Usage::empty())?;
+        let bytes = FIRST_CANDIDATE as usize + length * size_of::<Object>();
+        let candidates = self.candidates.reserve(gpu, bytes, Usage::VERTEX | Usage::INDIRECT)?;
 
         let all = [
             history.batch.buffer(),
@@ -182,10 +179,8 @@ impl Selector {
             objects,
             &states,
             &candidates,
-            &self.proxy_draw,
             page_table,
             order,
-            &tallies,
             &draws,
             &lists,
         ];
@@ -199,20 +194,17 @@ impl Selector {
             use Binding::*;
             let [choose, add_up, fill] = &self.listing;
             let listing = [
-                job(choose, &[Frame, Order, Pages, States, Answers, Tallies])?,
-                job(add_up, &[Frame, Tallies])?,
-                job(fill, &[Frame, Order, Pages, Tallies, Draws, Lists])?,
+                job(choose, &[Frame, Order, Pages, States, Answers])?,
+                job(add_up, &[Frame, Order, Pages])?,
+                job(fill, &[Frame, Order, Pages, Draws, Lists])?,
             ];
-            (
-                job(&self.classify, &[Frame, Objects, States, Answers, Candidates, ProxyDraw])?,
-                listing,
-            )
+            (job(&self.classify, &[Frame, Objects, States, Answers, Candidates])?, listing)
         };
 
         let no_proxies =
             DrawIndexedIndirectArgs { index_count: INDICES.len() as u32, ..Default::default() };
         stream.upload(&self.frame, 0, bytemuck::bytes_of(&frame));
-        stream.upload(&self.proxy_draw, 0, no_proxies.as_bytes());
+        stream.upload(&candidates, 0, no_proxies.as_bytes());
         stream.upload(&draws, 0, bytemuck::cast_slice(&arguments));
         kernels::run(stream, 1, [(classify, frame.objects)]);
         let selection = Selection {
@@ -244,8 +236,8 @@ impl Selector {
                 [Binding::Answers.to(history.batch.buffer()), Binding::Frame.to(&self.frame)];
             let group = kernels::bind(&stream.core.gpu, layout, &entries)?;
             self.tester.draw_with(stream, pipeline, Some(&group), |stream| {
-                stream.set_vertex_buffer(0, Some(selection.candidates.slice(..)));
-                stream.draw_indirect(Indirect::new(true, &self.proxy_draw, 0, 1));
+                stream.set_vertex_buffer(0, Some(selection.candidates.slice(FIRST_CANDIDATE..)));
+                stream.draw_indirect(Indirect::new(true, &selection.candidates, 0, 1));
             });
             stream.planner.close_segment();
         } else {
