@@ -58,7 +58,7 @@ impl Options {
         self.quirk(Quirk::LateTimestamps, defer)
     }
 
-    /// Turns a workaround on or off, whatever the adapter. Turning one on is always safe.
+    /// Turns a workaround on or off, whatever the adapter, as for a test or an unlisted driver.
     pub const fn quirk(mut self, quirk: Quirk, is_on: bool) -> Self {
         self.quirks_on = self.quirks_on.with(quirk, is_on);
         self.quirks_off = self.quirks_off.with(quirk, !is_on);
