@@ -21,6 +21,7 @@
 //!
 //! Commands are methods of the traits [`Record`], [`Draw`] and [`Encode`], which the [`prelude`]
 //! brings in. Each module is a cargo feature, and all but `layer` and `testing` are on by default.
+//! The features `spirv` and `glsl` make such shader modules countable.
 //! The features `tracy` and `puffin` connect the profiler to those tools.
 //!
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been

@@ -1,6 +1,7 @@
 //! The engine against hand-written wgpu. Prints a `name value` line for each figure.
 //!
-//! Arguments that are not flags choose the figures whose names start with them.
+//! Arguments that are not flags choose the figures whose names start with them. `--small`
+//! leaves out those at 3840 by 2160.
 
 #[path = "../../examples/common/mod.rs"]
 mod common;
@@ -35,7 +36,7 @@ fn main() -> Result<()> {
         ("allocations", allocations),
         ("poll", polling::figures),
         ("counting", counting),
-        ("writing", counting::figures),
+        ("counting", counting::figures),
         ("boxes", boxes),
         ("gpu_culler", culling::on_the_gpu),
         ("hierarchy", culling::by_hierarchy),
