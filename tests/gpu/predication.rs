@@ -31,13 +31,17 @@ fn all_64_bits_decide_every_kind_of_draw_and_dispatch() {
         let has_count = rig.has(wgpu::Features::MULTI_DRAW_INDIRECT_COUNT);
         context.set_pipeline(&rig.feature_pipeline("white", |_| {})?);
         context.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
+        // This shader reads the number of its vertex, so such a device refuses any other start.
+        let starts_at_zero =
+            rig.engine().quirks().any(|own| own == Quirk::IndirectDrawsStartAtZero);
+        let first = if starts_at_zero { 0 } else { 3 };
         for (value, op, runs) in VERDICTS {
             context.clear_buffer(&adder.total, 0, 8)?;
             context.set_predication(&predicate(rig, &[!value, value]), 8, op)?;
             let samples = rig.around::<Occlusion>(&mut context, |context| {
                 context.draw(0..3, 0..1);
-                context.draw(3..6, 0..2);
-                context.draw_indexed(1..4, -3, 0..4);
+                context.draw(first..first + 3, 0..2);
+                context.draw_indexed(1..4, -(first as i32), 0..4);
                 context.draw_indirect(&arguments, 0);
                 context.multi_draw_indexed_indirect(&arguments, 16, 2);
                 if has_count {
