@@ -121,9 +121,13 @@ fn no_use_of_one_pass_comes_near_metals_command_buffers() {
 
 #[test]
 fn ticks_with_no_work_between_them_are_one_where_they_could_overtake() {
-    for (quirks, expected) in [(&[Quirk::OverlappingTicks][..], [0, 1, 1, 2]), (&[], [0, 1, 2, 3])]
-    {
-        let mut frame = Frame::new(Features::TIMESTAMP_QUERY, quirks, screen());
+    let inside_encoders = Features::TIMESTAMP_QUERY | Features::TIMESTAMP_QUERY_INSIDE_ENCODERS;
+    for (features, quirks, expected) in [
+        (Features::TIMESTAMP_QUERY, &[][..], [0, 1, 1, 2]),
+        (inside_encoders, &[Quirk::OverlappingTicks], [0, 1, 1, 2]),
+        (inside_encoders, &[], [0, 1, 2, 3]),
+    ] {
+        let mut frame = Frame::new(features, quirks, screen());
         let ticks = [false, true, false, true].map(|follows_draw| {
             follows_draw.then(|| frame.bracket(Channel::Occlusion, &[Counter]));
             frame.0.tick().unwrap();

@@ -61,8 +61,10 @@ impl Planner {
             }
             self.slicer.start(Channel::Ticks.only());
         }
-        (self.has_work, self.may_share_tick) =
-            (true, self.device.quirks.has(Quirk::OverlappingTicks));
+        // A tick that needs a pass of its own can overtake on any device.
+        self.may_share_tick = !self.device.features.intersects(finer)
+            || self.device.quirks.has(Quirk::OverlappingTicks);
+        self.has_work = true;
         self.slicer.slices()[Channel::Ticks] - 1
     }
 
