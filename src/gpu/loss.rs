@@ -4,6 +4,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::buffer_descriptor;
 use crate::util::lock;
 
 #[derive(Debug)]
@@ -40,24 +41,42 @@ impl Loss {
     /// Natively a request on a lost device fails before it returns. On WebGPU this learns the
     /// outcome of an earlier call's request.
     pub(super) fn probe(&self, device: &wgpu::Device) {
-        let Sentinel { buffer, request } = &mut *lock(&self.sentinel);
+        let mut sentinel = lock(&self.sentinel);
         // A sentinel that was made on a lost device is invalid, which is a validation error.
         let _scope = device.push_error_scope(wgpu::ErrorFilter::Validation);
-        let outcome = request.get_or_insert_with(|| {
+        let mut has_failed = sentinel.fails(self.answers_late);
+        // On wgpu 30, another thread's poll can finish a cancelled request and leave the buffer
+        // mapped. A new buffer has had no request.
+        if has_failed && !self.answers_late {
+            sentinel.buffer = create_sentinel(device);
+            has_failed = sentinel.fails(false);
+        }
+        if has_failed {
+            self.mark();
+        }
+    }
+}
+
+pub(super) fn create_sentinel(device: &wgpu::Device) -> wgpu::Buffer {
+    device.create_buffer(&buffer_descriptor("sentinel", 8, wgpu::BufferUsages::MAP_READ))
+}
+
+impl Sentinel {
+    fn fails(&mut self, answers_late: bool) -> bool {
+        let outcome = self.request.get_or_insert_with(|| {
             let outcome = Arc::new(OnceLock::new());
             let report = Arc::clone(&outcome);
-            buffer.map_async(wgpu::MapMode::Read, .., move |result| {
+            self.buffer.map_async(wgpu::MapMode::Read, .., move |result| {
                 report.set(result.is_ok()).ok();
             });
             outcome
         });
         // Unmapping cancels the request, which reports an error too, so look first.
-        match outcome.get() {
-            None if self.answers_late => return,
-            Some(false) => self.mark(),
-            _ => {}
+        let succeeded = outcome.get().copied();
+        if succeeded.is_some() || !answers_late {
+            self.buffer.unmap();
+            self.request = None;
         }
-        buffer.unmap();
-        *request = None;
+        succeeded == Some(false)
     }
 }

@@ -97,9 +97,7 @@ impl Gpu {
         }
         let quirks = Quirks::choose(&device.adapter_info(), options.quirks_on, options.quirks_off);
         let errors = errors::Errors::default();
-        let sentinel = errors.catch(device, || {
-            device.create_buffer(&buffer_descriptor("sentinel", 8, wgpu::BufferUsages::MAP_READ))
-        })?;
+        let sentinel = errors.catch(device, || loss::create_sentinel(device))?;
         let gpu = Self {
             device: device.clone(),
             queue: queue.clone(),
