@@ -66,7 +66,7 @@ pub use context::{
     Context, InterfaceTimings, Managed, ResourceManager, ResourceStats, ResourceType, Target,
     VertexStats,
 };
-pub use count::{CountingMethod, ShaderModule};
+pub use count::{ComputePipeline, CountingMethod, ShaderModule};
 pub use engine::{Capabilities, Engine, TimestampSupport, Usage, features, limits};
 pub use error::{BufferError, Error, HeapError, Result, Uncountable, Unsplittable};
 pub use heap::QueryHeap;

@@ -2,7 +2,8 @@
 
 use crate::quirks::{Quirk, Quirks};
 
-/// How samples are counted for [`Occlusion`](crate::Occlusion) queries.
+/// How samples are counted for [`Occlusion`](crate::Occlusion) queries, or shader runs for
+/// [`PipelineStatistics`](crate::PipelineStatistics).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Counting {
@@ -27,6 +28,7 @@ pub enum Counting {
 #[must_use]
 pub struct Options {
     pub(crate) counting: Counting,
+    pub(crate) statistics: Counting,
     pub(crate) quirks_on: Quirks,
     pub(crate) quirks_off: Quirks,
     pub(crate) max_queries_in_flight: usize,
@@ -38,6 +40,7 @@ impl Options {
     pub const fn new() -> Self {
         Self {
             counting: Counting::Auto,
+            statistics: Counting::Auto,
             quirks_on: Quirks::NONE,
             quirks_off: Quirks::NONE,
             max_queries_in_flight: 1 << 21,
@@ -48,6 +51,14 @@ impl Options {
     /// Chooses how samples are counted. The default is [`Counting::Auto`].
     pub const fn counting(mut self, counting: Counting) -> Self {
         self.counting = counting;
+        self
+    }
+
+    /// Chooses where pipeline statistics come from. The default is [`Counting::Auto`]: a QuerySet
+    /// if the device has `PIPELINE_STATISTICS_QUERY`, and shaders otherwise. With
+    /// [`Counting::Hardware`] no field is ever [unknown](crate::PipelineStatistics::UNKNOWN).
+    pub const fn statistics(mut self, statistics: Counting) -> Self {
+        self.statistics = statistics;
         self
     }
 

@@ -1,9 +1,9 @@
-//! Pipelines whose samples can be counted.
+//! Pipelines whose samples and shader runs can be counted.
 
 use std::ops::Deref;
 use std::sync::Arc;
 
-use crate::count::{Countable, CountingMethod, ShaderModule};
+use crate::count::{ComputePipeline, Countable, CountingMethod, ShaderModule};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::ledger::Channel;
@@ -11,8 +11,8 @@ use crate::options::Counting;
 
 /// A render pipeline whose samples can be counted on every back end.
 ///
-/// It dereferences to the plain wgpu pipeline, which is what draws use unless an
-/// [`Occlusion`](crate::Occlusion) query is open and the engine counts in shaders.
+/// It dereferences to the plain wgpu pipeline, which is what draws use unless a query is open
+/// whose samples or statistics the engine counts in shaders.
 ///
 /// ```
 /// # let gpu = wgpu_query::testing::Harness::new()?;
@@ -82,13 +82,23 @@ impl Engine {
             &self.core.gpu,
             &self.core.shaders,
             descriptor,
-            self.counts_in_shaders(),
+            self.capabilities().needs_variants(),
         )?;
         Ok(RenderPipeline { engine: self.clone(), countable: Arc::new(countable) })
     }
 
-    fn counts_in_shaders(&self) -> bool {
-        self.capabilities().counting == Some(Counting::Shader)
+    /// Like wgpu's `create_compute_pipeline`, but its runs are known wherever there are
+    /// [`PipelineStatistics`](crate::PipelineStatistics). Its module must come from
+    /// [`Engine::create_shader_module`].
+    ///
+    /// # Errors
+    ///
+    /// [`Validation`](crate::Error::Validation), with wgpu's message, if it refuses the descriptor.
+    pub fn create_compute_pipeline(
+        &self,
+        descriptor: &wgpu::ComputePipelineDescriptor<'_>,
+    ) -> Result<ComputePipeline> {
+        self.core.shaders.create_compute_pipeline(&self.core.gpu, descriptor)
     }
 }
 
@@ -101,10 +111,11 @@ impl RenderPipeline {
     /// The error that a query around one of its draws would give.
     pub fn prepare(&self) -> Result<CountingMethod> {
         self.engine.capabilities().samples("an occlusion count")?;
-        if !self.engine.counts_in_shaders() {
+        if self.engine.capabilities().counting != Some(Counting::Shader) {
             return Ok(CountingMethod::QuerySet);
         }
-        Ok(self.countable.variant(&self.engine.core.gpu, Channel::Counter.only())?.way.method())
+        let gpu = &self.engine.core.gpu;
+        Ok(self.countable.variant(gpu, Channel::Counter.only(), false)?.way.method())
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::ledger::Channels;
+use crate::ledger::{Channel, Channels};
 
 /// A place in one of the lists of [`Operands`](super::Operands), or of a plan.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,8 +44,8 @@ pub(crate) enum Command {
     /// Starts a slice on each channel.
     Start(Channels),
     Stop(Channels),
-    /// Binds the running slice's counter, or its lane, at this group.
-    BindCounter(u32),
+    /// Binds the counter of the channel's running slice, or its lane, at this group.
+    BindCounter(Channel, u32),
     /// Makes the call so many commands back again, unless the recording could get no counters.
     Repeat(u32),
     Tick,
@@ -61,7 +61,10 @@ pub(crate) enum Call {
         plain: Id,
         counting: Option<Id>,
     },
-    ComputePipeline(Id),
+    ComputePipeline {
+        plain: Id,
+        counting: Option<Id>,
+    },
     Group {
         index: u32,
         group: Option<Id>,

@@ -15,7 +15,7 @@ fn is_same(one: &Bound, other: &Bound) -> bool {
         (Bound::Nothing | Bound::Unknown, _) => true,
         (Bound::Plain(one), Bound::Plain(other)) => one == other,
         (Bound::Countable(one), Bound::Countable(other)) => one.plain == other.plain,
-        (Bound::Compute(one), Bound::Compute(other)) => one == other,
+        (Bound::Compute(one, _), Bound::Compute(other, _)) => one == other,
         _ => false,
     }
 }
@@ -61,9 +61,12 @@ impl State {
             }
         }
         let own = words_before(end_for(&owners, &bindings.pipeline));
-        if let Bound::Countable(pipeline) = &bindings.pipeline
-            && let Some(size) = pipeline.immediate_size
-        {
+        let size = match &bindings.pipeline {
+            Bound::Countable(pipeline) => pipeline.immediate_size,
+            Bound::Compute(_, Some(pipeline)) => Some(pipeline.immediate_size),
+            _ => None,
+        };
+        if let Some(size) = size {
             let due = if is_new_pipeline { set } else { self.dirty_immediates };
             (self.dirty_immediates, owners.are_unsent) = (due & words_before(size / 4), true);
         } else if std::mem::take(&mut owners.are_unsent) || self.dirty_immediates & !own != 0 {
@@ -73,8 +76,9 @@ impl State {
                 commands.push(Command::Call(match owner {
                     Bound::Plain(plain) => render(plain),
                     Bound::Countable(countable) => render(&countable.plain),
-                    Bound::Compute(owner) => {
-                        Call::ComputePipeline(operands.compute_pipelines.add(owner))
+                    Bound::Compute(owner, _) => {
+                        let plain = operands.compute_pipelines.add(owner);
+                        Call::ComputePipeline { plain, counting: None }
                     }
                     Bound::Nothing | Bound::Unknown => continue,
                 }));

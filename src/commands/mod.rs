@@ -11,5 +11,5 @@ mod step;
 pub(crate) use attachments::{Attachments, ColorAttachment, DepthAttachment};
 pub(crate) use command::{Arguments, Call, Command, Id};
 pub(crate) use operands::{Indirect, Operands, Place, Rare};
-pub(crate) use state::{Bound, Counted, State, User};
+pub(crate) use state::{Bound, State, User};
 pub(crate) use step::Step;

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::command::{Call, Command};
 use super::operands::Operands;
-use crate::count::Countable;
+use crate::count::{Choice, Countable, CountableCompute, CounterGroups};
+use crate::ledger::{Channel, Channels};
 
 // Each thing that can be set has a place, and a bit in the masks.
 const PIPELINE: usize = 0;
@@ -28,7 +29,7 @@ pub(crate) enum Bound {
     Unknown,
     Plain(wgpu::RenderPipeline),
     Countable(Arc<Countable>),
-    Compute(wgpu::ComputePipeline),
+    Compute(wgpu::ComputePipeline, Option<Arc<CountableCompute>>),
 }
 
 /// What is about to use the state. A context's may be left over from other work, so wgpu is given
@@ -38,14 +39,6 @@ pub(crate) enum User {
     Draw { indexed: bool },
     Bundles,
     RawPass,
-}
-
-/// How a draw is counted in shaders.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Counted {
-    pub(crate) is_layered: bool,
-    /// It starts a slice, whose counter is not yet bound.
-    pub(crate) is_new: bool,
 }
 
 #[derive(Default)]
@@ -68,10 +61,10 @@ pub(crate) struct State {
     /// The places, and the words of the immediates, that wgpu has not been told of.
     dirty: u32,
     pub(super) dirty_immediates: u64,
-    /// The group at which wgpu has our counter in place of the application's.
-    counter_group: Option<u32>,
-    /// Whether the variant that wgpu has is the layered one, if it has one.
-    variant: Option<bool>,
+    /// The groups at which wgpu has our counters in place of the application's.
+    counter_groups: CounterGroups,
+    /// The variant that wgpu has.
+    variant: Choice,
     /// The draw that has been prepared is to be counted in a second one.
     pub(crate) repeats_draw: bool,
     /// Our own draws have replaced whatever code with the raw pass had set.
@@ -174,7 +167,7 @@ impl State {
 
     fn mark(&mut self, places: u32) {
         (self.dirty, self.dirty_immediates) = (self.dirty | places, self.bindings.immediates_set);
-        self.counter_group = None;
+        self.counter_groups = [None; 2];
     }
 
     /// The calls whose operands must outlast a play.
@@ -183,18 +176,17 @@ impl State {
         all.flat_map(|bindings| bindings.calls.iter_mut().flatten())
     }
 
-    /// Adds the commands that bring wgpu up to date for `user`. With `counted`, the pipeline is
-    /// exchanged for its variant.
+    /// Adds the commands that bring wgpu up to date for `user`, with `variant` in place of the
+    /// pipeline. The slices of `started` are new, so their counters are not yet bound.
     #[inline(always)]
     pub(crate) fn apply(
         &mut self,
         user: User,
-        counted: Option<Counted>,
+        variant: Choice,
+        started: Channels,
         operands: &mut Operands,
         commands: &mut Vec<Command>,
     ) {
-        let variant = counted.map(|counted| counted.is_layered);
-        let has_new_counter = counted.is_some_and(|counted| counted.is_new);
         if std::mem::replace(&mut self.variant, variant) != variant {
             self.dirty |= 1 << PIPELINE;
         }
@@ -203,31 +195,48 @@ impl State {
             User::Bundles => FIXED,
             User::RawPass => !(u32::from(self.bindings.is_stale) << PIPELINE),
         };
-        if self.dirty & needed != 0 || has_new_counter {
-            self.apply_due(self.dirty & needed, has_new_counter, operands, commands);
+        let due = self.dirty & needed;
+        if variant != Choice::default() || self.counter_groups != [None; 2] {
+            self.apply_with_counters(due, started, operands, commands);
+        } else if due != 0 {
+            self.apply_program(due, operands, commands);
+            self.apply_calls(due, commands);
         }
         if user == User::Bundles {
             self.mark(!FIXED);
         }
     }
 
-    fn apply_due(
+    fn apply_with_counters(
         &mut self,
         mut due: u32,
-        has_new_counter: bool,
+        started: Channels,
         operands: &mut Operands,
         commands: &mut Vec<Command>,
     ) {
-        let counter_before = self.counter_group;
+        let before = self.counter_groups;
+        self.apply_program(due, operands, commands);
+        let now = self.counter_groups;
+        for (before, now) in before.into_iter().zip(now) {
+            let uncovered = before.filter(|_| before != now);
+            due |= uncovered.map_or(0, |index| 1 << GROUPS << index);
+        }
+        self.apply_calls(due, commands);
+        for (at, channel) in [Channel::Counter, Channel::Statistics].into_iter().enumerate() {
+            let covered = now[at].filter(|&index| {
+                started.has(channel) || before[at] != now[at] || due & 1 << GROUPS << index != 0
+            });
+            commands.extend(covered.map(|index| Command::BindCounter(channel, index.into())));
+        }
+    }
+
+    /// The pipeline and the immediates, as far as they are due.
+    #[inline(always)]
+    fn apply_program(&mut self, due: u32, operands: &mut Operands, commands: &mut Vec<Command>) {
         self.dirty &= !due;
         if due & 1 << PIPELINE != 0 {
             self.apply_pipeline(operands, commands);
-            let uncovered = counter_before.filter(|_| counter_before != self.counter_group);
-            due |= uncovered.map_or(0, |index| 1 << GROUPS << index);
         }
-        let covered = self.counter_group.filter(|&index| {
-            has_new_counter || counter_before != Some(index) || due & 1 << GROUPS << index != 0
-        });
         #[cfg(wgpu_30)]
         if due & (1 << IMMEDIATES | 1 << PIPELINE) != 0 {
             self.apply_owned_immediates(due & 1 << PIPELINE != 0, operands, commands);
@@ -236,32 +245,38 @@ impl State {
         if due & 1 << IMMEDIATES != 0 {
             self.apply_immediates(operands, commands);
         }
+    }
+
+    #[inline(always)]
+    fn apply_calls(&self, mut due: u32, commands: &mut Vec<Command>) {
         while due != 0 {
             if let Some(call) = self.bindings.calls[due.trailing_zeros() as usize] {
                 commands.push(Command::Call(call));
             }
             due &= due - 1;
         }
-        commands.extend(covered.map(Command::BindCounter));
     }
 
     pub(super) fn apply_pipeline(&mut self, operands: &mut Operands, commands: &mut Vec<Command>) {
+        let is_plain = self.variant == Choice::default();
         let (plain, variant) = match &self.bindings.pipeline {
             Bound::Nothing | Bound::Unknown => return,
-            Bound::Compute(pipeline) => {
-                let pipeline = operands.compute_pipelines.add(pipeline);
-                return commands.push(Command::Call(Call::ComputePipeline(pipeline)));
+            Bound::Compute(plain, countable) => {
+                let variant = countable.as_ref().filter(|_| !is_plain).and_then(|own| own.built());
+                let pipelines = &mut operands.compute_pipelines;
+                let counting = variant.map(|(pipeline, _)| pipelines.add(pipeline));
+                let call = Call::ComputePipeline { plain: pipelines.add(plain), counting };
+                self.counter_groups = [None, variant.map(|&(_, group)| group)];
+                return commands.push(Command::Call(call));
             }
             Bound::Plain(plain) => (plain, None),
-            Bound::Countable(countable) => (
-                &countable.plain,
-                self.variant.and_then(|is_layered| countable.built_variant(is_layered)),
-            ),
+            Bound::Countable(countable) if is_plain => (&countable.plain, None),
+            Bound::Countable(countable) => (&countable.plain, countable.built(self.variant)),
         };
-        let counting = variant.map(|variant| operands.pipelines.add(&variant.pipeline));
+        let counting = variant.map(|(pipeline, _)| operands.pipelines.add(pipeline));
         commands
             .push(Command::Call(Call::Pipeline { plain: operands.pipelines.add(plain), counting }));
-        self.counter_group = variant.and_then(|variant| variant.counter_group);
+        self.counter_groups = variant.map_or([None; 2], |(_, groups)| groups);
         self.bindings.is_stale = false;
     }
 

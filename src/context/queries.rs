@@ -31,10 +31,7 @@ impl Recipe for VertexStats {
     const ROLE: Role = Role::VertexStats;
 
     fn shape(core: &Core) -> Result<Shape> {
-        Ok(Shape {
-            tolerant: true,
-            ..Shape::detailed(core.capabilities.statistics("VERTEXSTATS")?)
-        })
+        Ok(Shape { tolerant: true, ..Shape::detailed(core.capabilities.clipper("VERTEXSTATS")?) })
     }
 
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::blueprint::Blueprint;
 use super::shader::{Analysis, Stage};
-use super::variant::Blueprint;
 use crate::error::Result;
 use crate::gpu::{DepthUse, DrawKind, Gpu, PROBE_WGSL, Rig, Shading};
 use crate::ledger::Channel;

@@ -1,18 +1,38 @@
-//! A render pipeline, with its counting variant built on demand.
+//! A render pipeline, with its counting variants built on demand.
 
 use std::fmt;
 use std::sync::OnceLock;
 
 use naga::BuiltIn;
 
-use super::Shaders;
+use super::blueprint::Blueprint;
 use super::check;
 use super::layout::derive_layout;
 use super::method::Host;
-use super::variant::{Blueprint, Variant};
+use super::registry::Shaders;
+use super::variant::Variant;
 use crate::error::{Error, Result};
 use crate::gpu::{Gpu, once};
 use crate::ledger::{Channel, Channels};
+
+/// What a draw counts its samples in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Samples {
+    #[default]
+    Uncounted,
+    InCounter,
+    InLane,
+}
+
+/// Which variant a draw or dispatch uses. The default is the plain pipeline.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Choice {
+    pub(crate) samples: Samples,
+    pub(crate) counts_runs: bool,
+}
+
+/// Where a variant binds the counter of its samples, and that of its runs.
+pub(crate) type CounterGroups = [Option<u8>; 2];
 
 pub(crate) struct Countable {
     pub(crate) plain: wgpu::RenderPipeline,
@@ -22,11 +42,56 @@ pub(crate) struct Countable {
     /// How many bytes of immediates its shaders read, if that is known.
     #[cfg(wgpu_30)]
     pub(crate) immediate_size: Option<u32>,
-    /// Only where the engine counts in shaders.
-    blueprint: Option<Blueprint>,
+    family: Result<Family>,
+    /// The pipeline that counts its shaders' runs, and those that count its samples too.
+    with_statistics: OnceLock<Option<(wgpu::RenderPipeline, Box<Family>)>>,
+}
+
+/// The variants of one blueprint that count samples.
+struct Family {
+    blueprint: Blueprint,
     /// `None` where a storage counter cannot be used.
     counter: OnceLock<Option<Variant>>,
     layered: OnceLock<Result<Variant>>,
+}
+
+impl Family {
+    fn new(blueprint: Blueprint) -> Self {
+        Self { blueprint, counter: OnceLock::new(), layered: OnceLock::new() }
+    }
+
+    /// The cheapest variant that leaves the other channels of a draw right.
+    #[inline]
+    fn variant(
+        &self,
+        gpu: &Gpu,
+        plain: &wgpu::RenderPipeline,
+        channels: Channels,
+    ) -> Result<&Variant> {
+        // Under early tests a driver may count what is then discarded, and statistics would count
+        // a second draw.
+        let (blueprint, traits) = (&self.blueprint, &self.blueprint.traits);
+        let disturbs =
+            channels.has(Channel::Occlusion) && traits.fragment.discards && traits.may_test_early
+                || channels.has(Channel::Statistics) && traits.host == Some(Host::SecondDraw);
+        let build = || match blueprint.counter_kind() {
+            Some(kind) if check::counter_is_exact(gpu, kind)? => blueprint.with_counter(gpu, plain),
+            _ => Ok(None),
+        };
+        if !disturbs && let Some(variant) = once(&self.counter, build)? {
+            return Ok(variant);
+        }
+        let built = once(&self.layered, || lasting(blueprint.with_attachment(gpu, plain)));
+        built?.as_ref().map_err(Error::clone)
+    }
+}
+
+/// Sets apart the failure that may pass, so that it is not remembered.
+pub(super) fn lasting<T>(result: Result<T>) -> Result<Result<T>> {
+    match result {
+        Err(Error::OutOfMemory) => Err(Error::OutOfMemory),
+        result => Ok(result),
+    }
 }
 
 impl Countable {
@@ -34,7 +99,7 @@ impl Countable {
         gpu: &Gpu,
         shaders: &Shaders,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
-        counts_in_shaders: bool,
+        needs_variants: bool,
     ) -> Result<Self> {
         let vertex = &descriptor.vertex;
         let vertex = shaders.stage(vertex.module, naga::ShaderStage::Vertex, vertex.entry_point)?;
@@ -57,8 +122,7 @@ impl Countable {
                 ..descriptor.clone()
             })
         })?;
-        let blueprint =
-            counts_in_shaders.then(|| Blueprint::new(gpu, descriptor, vertex, fragment));
+        let blueprint = needs_variants.then(|| Blueprint::new(gpu, descriptor, vertex, fragment));
         let topology = descriptor.primitive.topology;
         Ok(Self {
             plain,
@@ -66,50 +130,57 @@ impl Countable {
             topology,
             #[cfg(wgpu_30)]
             immediate_size,
-            blueprint,
-            counter: OnceLock::new(),
-            layered: OnceLock::new(),
+            family: blueprint.map(Family::new).ok_or(Error::WrongEngine),
+            with_statistics: OnceLock::new(),
         })
     }
 
-    pub(crate) fn built_variant(&self, is_layered: bool) -> Option<&Variant> {
-        if is_layered { self.layered.get()?.as_ref().ok() } else { self.counter.get()?.as_ref() }
+    fn family(&self, counts_runs: bool) -> Result<&Family> {
+        match self.with_statistics.get() {
+            Some(Some((_, family))) if counts_runs => Ok(family),
+            _ => self.family.as_ref().map_err(Error::clone),
+        }
     }
 
-    /// The cheapest variant that leaves the other channels of a draw right.
+    /// The chosen variant, if it has been built.
+    pub(crate) fn built(&self, choice: Choice) -> Option<(&wgpu::RenderPipeline, CounterGroups)> {
+        let family = self.family(choice.counts_runs).ok()?;
+        let variant = match choice.samples {
+            Samples::Uncounted => None,
+            Samples::InCounter => Some(family.counter.get()?.as_ref()?),
+            Samples::InLane => Some(family.layered.get()?.as_ref().ok()?),
+        };
+        let groups = [
+            variant.and_then(|variant| variant.counter_group),
+            family.blueprint.bindings.statistics_group(),
+        ];
+        let pipeline = match variant {
+            Some(variant) => &variant.pipeline,
+            None => &self.with_statistics.get()?.as_ref()?.0,
+        };
+        Some((pipeline, groups.map(|group| group.map(|group| group as u8))))
+    }
+
+    /// The variant that counts the samples of a draw which `channels` measure.
     #[inline]
-    pub(crate) fn variant(&self, gpu: &Gpu, channels: Channels) -> Result<&Variant> {
-        if let Some(blueprint) = &self.blueprint {
-            // Under early tests a driver may count what is then discarded, and statistics would
-            // count a second draw.
-            let traits = &blueprint.traits;
-            let disturbs = channels.has(Channel::Occlusion)
-                && traits.fragment.discards
-                && traits.may_test_early
-                || channels.has(Channel::Statistics) && traits.host == Some(Host::SecondDraw);
-            let build = || match blueprint.counter_kind() {
-                Some(kind) if check::counter_is_exact(gpu, kind)? => {
-                    blueprint.with_counter(gpu, &self.plain)
-                }
-                _ => Ok(None),
-            };
-            if !disturbs && let Some(variant) = once(&self.counter, build)? {
-                return Ok(variant);
-            }
-        }
-        let built = once(&self.layered, || {
-            match self
-                .blueprint
-                .as_ref()
-                .ok_or(Error::WrongEngine)?
-                .with_attachment(gpu, &self.plain)
-            {
-                // This one may pass, so it is not remembered.
-                Err(Error::OutOfMemory) => Err(Error::OutOfMemory),
-                result => Ok(result),
-            }
+    pub(crate) fn variant(
+        &self,
+        gpu: &Gpu,
+        channels: Channels,
+        counts_runs: bool,
+    ) -> Result<&Variant> {
+        self.family(counts_runs)?.variant(gpu, &self.plain, channels)
+    }
+
+    /// Whether its shaders can count their runs in such a draw. Its samples come first.
+    pub(crate) fn can_count_runs(&self, gpu: &Gpu, channels: Channels) -> bool {
+        let built = once(&self.with_statistics, || {
+            let built = self.family(false)?.blueprint.with_statistics(gpu, &self.plain);
+            let built = lasting(built)?.ok();
+            Ok(built.map(|(pipeline, blueprint)| (pipeline, Box::new(Family::new(blueprint)))))
         });
-        built?.as_ref().map_err(Error::clone)
+        matches!(built, Ok(Some(_)))
+            && (!channels.has(Channel::Counter) || self.variant(gpu, channels, true).is_ok())
     }
 }
 
@@ -123,9 +194,8 @@ impl Countable {
             topology,
             #[cfg(wgpu_30)]
             immediate_size: None,
-            blueprint: None,
-            counter: OnceLock::new(),
-            layered: OnceLock::new(),
+            family: Err(Error::WrongEngine),
+            with_statistics: OnceLock::new(),
         }
     }
 
@@ -139,12 +209,12 @@ impl Countable {
     ) {
         #[cfg(wgpu_30)]
         self.immediate_size.replace(immediate_size(&vertex, fragment.as_ref()));
-        self.blueprint = Some(Blueprint::new(gpu, descriptor, vertex, fragment));
+        self.family = Ok(Family::new(Blueprint::new(gpu, descriptor, vertex, fragment)));
     }
 
     /// Says why no variant can be built.
     pub(crate) fn refuse(&mut self, cause: Error) {
-        self.layered = OnceLock::from(Err(cause));
+        self.family = Err(cause);
     }
 }
 

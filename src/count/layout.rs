@@ -6,12 +6,17 @@ use naga::{AddressSpace, ImageClass, ImageDimension, ScalarKind, StorageAccess, 
 use wgpu::{BindingType, TextureSampleType, TextureViewDimension};
 
 use super::shader::Stage;
+use crate::error::Result;
+use crate::gpu::Gpu;
+use crate::ledger::Channel;
 
 /// What the stages of one pipeline bind.
-#[derive(Debug, Default)]
-pub(super) struct Bindings {
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Bindings {
     /// By group, then by binding. An entry is `None` if a layout cannot be derived for it.
     groups: BTreeMap<u32, BTreeMap<u32, Option<wgpu::BindGroupLayoutEntry>>>,
+    /// The group in which the shaders count their runs, if they do.
+    statistics: Option<(u32, wgpu::BindGroupLayout)>,
     pub(super) immediate_size: u32,
 }
 
@@ -59,6 +64,18 @@ impl Bindings {
         (0..).zip(self.groups.keys()).take_while(|(index, used)| index == *used).count() as u32
     }
 
+    /// Gives statistics the first free group, and returns that.
+    pub(super) fn add_statistics(&mut self, gpu: &Gpu) -> Result<u32> {
+        let group = self.first_free_group();
+        self.statistics = Some((group, gpu.counter_layout(Channel::Statistics)?.clone()));
+        self.groups.insert(group, BTreeMap::new());
+        Ok(group)
+    }
+
+    pub(super) fn statistics_group(&self) -> Option<u32> {
+        self.statistics.as_ref().map(|&(group, _)| group)
+    }
+
     pub(super) fn entries(&self) -> impl Iterator<Item = (u32, wgpu::BindGroupLayoutEntry)> {
         let groups = self.groups.iter();
         groups.flat_map(|(&group, entries)| {
@@ -76,14 +93,15 @@ impl Bindings {
         seen.filter(|(_, entry)| is_storage(entry.ty)).count() as u32
     }
 
-    /// The layout of `plain`, as far as its shaders use it, with `counters` in the first free group.
+    /// A pipeline's layout as far as its shaders use it, with `counters` in the first free group.
     pub(super) fn counting_layout(
         &self,
         device: &wgpu::Device,
-        plain: &wgpu::RenderPipeline,
+        own_group: impl Fn(u32) -> wgpu::BindGroupLayout,
         counters: Option<&wgpu::BindGroupLayout>,
     ) -> wgpu::PipelineLayout {
-        let used = self.groups.keys().map(|&index| (index, plain.get_bind_group_layout(index)));
+        let used = self.groups.keys().filter(|&&index| Some(index) != self.statistics_group());
+        let used = used.map(|&index| (index, own_group(index))).chain(self.statistics.clone());
         let added = counters.map(|counters| (self.first_free_group(), counters.clone()));
         self.layout(device, &used.chain(added).collect())
     }
@@ -108,10 +126,10 @@ impl Bindings {
 /// See [`Bindings::derive_layout`].
 pub(crate) fn derive_layout(
     device: &wgpu::Device,
-    vertex: &Stage,
+    first: &Stage,
     fragment: Option<&Stage>,
 ) -> Option<wgpu::PipelineLayout> {
-    Bindings::of([vertex].into_iter().chain(fragment)).derive_layout(device)
+    Bindings::of([first].into_iter().chain(fragment)).derive_layout(device)
 }
 
 /// One entry that serves two stages.

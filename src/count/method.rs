@@ -66,7 +66,7 @@ pub(super) enum Host {
 
 /// What a pipeline does that bears on counting.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Traits {
+pub(crate) struct Traits {
     pub(super) fragment: Effects,
     pub(super) writes_depth_or_stencil: bool,
     /// Forcing the depth and stencil tests early would change nothing but the shader's runs.

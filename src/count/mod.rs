@@ -1,9 +1,12 @@
-//! Makes pipelines count their own samples, for devices whose QuerySet does not.
+//! Makes pipelines count their own samples and shader runs, for devices whose QuerySets do not.
 
+mod blueprint;
 mod check;
+mod compute;
 mod countable;
 mod layout;
 mod method;
+mod registry;
 mod shader;
 #[cfg(test)]
 mod tests;
@@ -11,12 +14,14 @@ mod transform;
 #[cfg(test)]
 mod translation;
 mod variant;
+mod wrapper;
 
 pub(crate) use check::check_counters_ahead;
-pub(crate) use countable::Countable;
+pub(crate) use compute::CountableCompute;
+pub(crate) use countable::{Choice, Countable, CounterGroups, Samples};
 pub use method::CountingMethod;
-pub use shader::ShaderModule;
-pub(crate) use shader::Shaders;
+pub(crate) use registry::Shaders;
+pub use registry::{ComputePipeline, ShaderModule};
 pub(crate) use variant::Way;
 #[cfg(feature = "layer")]
 pub(crate) use {

@@ -1,14 +1,11 @@
 //! Shader modules whose IR we keep.
 
-use std::collections::HashMap;
-use std::ops::Deref;
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::Arc;
 
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 
 use crate::error::{Error, Result};
-use crate::gpu::{Gpu, parse};
-use crate::util::lock;
+use crate::gpu::parse;
 
 /// A valid module, and what naga found out about it.
 #[derive(Debug)]
@@ -131,69 +128,5 @@ impl Stage {
                 .collect(),
             (None, _) => Vec::new(),
         }
-    }
-}
-
-type Registry = Mutex<HashMap<wgpu::ShaderModule, Arc<Analysis>>>;
-
-/// Finds the IR behind the modules that a plain wgpu descriptor names.
-#[derive(Debug, Default)]
-pub(crate) struct Shaders(Arc<Registry>);
-
-impl Shaders {
-    pub(crate) fn create(
-        &self,
-        gpu: &Gpu,
-        descriptor: wgpu::ShaderModuleDescriptor<'_>,
-    ) -> Result<ShaderModule> {
-        let analysis = Analysis::of(&descriptor.source)?;
-        let module =
-            gpu.checked(|device| device.create_shader_module(descriptor)).map_err(|error| {
-                match error {
-                    Error::Validation(message) => Error::Shader(message),
-                    other => other,
-                }
-            })?;
-        lock(&self.0).insert(module.clone(), Arc::new(analysis));
-        Ok(ShaderModule(Arc::new(Registered { module, registry: Arc::downgrade(&self.0) })))
-    }
-
-    pub(crate) fn stage(
-        &self,
-        module: &wgpu::ShaderModule,
-        stage: naga::ShaderStage,
-        name: Option<&str>,
-    ) -> Result<Stage> {
-        let analysis = lock(&self.0).get(module).cloned().ok_or(Error::InvalidCall(
-            "the pipeline's shader modules must come from this engine's `create_shader_module`, and still exist",
-        ))?;
-        Stage::find(analysis, stage, name)
-    }
-}
-
-/// A shader module from [`Engine::create_shader_module`](crate::Engine::create_shader_module). It
-/// dereferences to wgpu's, so it fits wgpu's own descriptors.
-#[derive(Clone, Debug)]
-pub struct ShaderModule(Arc<Registered>);
-
-#[derive(Debug)]
-struct Registered {
-    module: wgpu::ShaderModule,
-    registry: Weak<Registry>,
-}
-
-impl Drop for Registered {
-    fn drop(&mut self) {
-        if let Some(registry) = self.registry.upgrade() {
-            lock(&registry).remove(&self.module);
-        }
-    }
-}
-
-impl Deref for ShaderModule {
-    type Target = wgpu::ShaderModule;
-
-    fn deref(&self) -> &wgpu::ShaderModule {
-        &self.0.module
     }
 }

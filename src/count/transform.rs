@@ -1,27 +1,45 @@
-//! Adds counting to a fragment shader, in naga's IR.
-//!
-//! The entry point becomes a plain function. A new entry point calls it and then counts, so that
-//! every `return` is covered and a `discard` skips the count.
+//! Adds counting to a shader, in naga's IR.
 
 use naga::{
-    AddressSpace, AtomicFunction, BinaryOperator, Binding, BuiltIn, Expression, Handle, Literal,
-    Scalar, Span, Statement, StructMember, Type, TypeInner, VectorSize,
+    AddressSpace, AtomicFunction, BinaryOperator, Binding, BuiltIn, Expression, Scalar,
+    ShaderStage, Statement, StructMember, Type, TypeInner, VectorSize,
 };
 
 use super::shader::Stage;
+use super::wrapper::{SPAN, Value, Wrapper};
 use crate::compat::convert;
+use crate::ledger::Channel;
 
-type Value = Handle<Expression>;
-
-const SPAN: Span = Span::UNDEFINED;
-
-/// A module whose only entry point counts into the counter bound at `group`.
+/// A module whose only entry point counts the runs that reach its end, in the counter at `group`.
 pub(super) fn with_counter(stage: &Stage, group: u32, early_tests: bool) -> naga::Module {
-    let mut wrapper = Wrapper::new(stage, early_tests);
+    let mut wrapper = Wrapper::of(stage, early_tests);
+    let value = wrapper.call();
     let (counters, slot) = wrapper.counters(group);
-    wrapper.add_one(counters, slot);
-    wrapper.entry.function.result = stage.entry_point().function.result.clone();
-    let value = wrapper.result;
+    wrapper.add(counters, slot, 1);
+    wrapper.finish(value)
+}
+
+/// A module whose only entry point counts every run in the statistics at `group`.
+pub(super) fn with_statistics(stage: &Stage, group: u32, early_tests: bool) -> naga::Module {
+    let (mut wrapper, entry) = (Wrapper::of(stage, early_tests), stage.entry_point());
+    let (counters, slot) = wrapper.counters(group);
+    let field = match entry.stage {
+        ShaderStage::Vertex => Channel::VERTEX_RUNS,
+        ShaderStage::Fragment => Channel::FRAGMENT_RUNS,
+        _ => Channel::COMPUTE_RUNS,
+    };
+    let counter = wrapper.element(slot, Channel::STATISTICS as u32, field as u32);
+    if entry.stage == ShaderStage::Compute && entry.workgroup_size_overrides.is_none() {
+        // One run counts for its whole workgroup, so that the others do not queue for the counter.
+        let index = wrapper.input(BuiltIn::LocalInvocationIndex, TypeInner::Scalar(Scalar::U32));
+        let zero = wrapper.number(0);
+        let is_first = wrapper.binary(BinaryOperator::Equal, index, zero);
+        let size = entry.workgroup_size.iter().product();
+        wrapper.only_if(is_first, |wrapper| wrapper.add(counters, counter, size));
+    } else {
+        wrapper.add(counters, counter, 1);
+    }
+    let value = wrapper.call();
     wrapper.finish(value)
 }
 
@@ -33,12 +51,13 @@ pub(super) fn with_layer(
     group: Option<u32>,
     early_tests: bool,
 ) -> naga::Module {
-    let mut wrapper = Wrapper::new(stage, early_tests);
+    let mut wrapper = Wrapper::of(stage, early_tests);
+    let result = wrapper.call();
     let (mut outputs, mut components) = (Vec::new(), Vec::new());
     for (member, ty, binding) in stage.outputs() {
         // The pipeline has no target for this one.
         let unused = matches!(binding, Binding::Location { location: own, .. } if own == location);
-        let Some(base) = wrapper.result.filter(|_| !unused) else { continue };
+        let Some(base) = result.filter(|_| !unused) else { continue };
         outputs.push((ty, binding));
         components.push(
             member.map_or(base, |index| wrapper.emit(Expression::AccessIndex { base, index })),
@@ -92,37 +111,12 @@ pub(super) fn with_layer(
     wrapper.finish(Some(value))
 }
 
-/// The new entry point, after its call of the old one.
-struct Wrapper {
-    module: naga::Module,
-    entry: naga::EntryPoint,
-    result: Option<Value>,
-}
-
 impl Wrapper {
-    fn new(stage: &Stage, early_tests: bool) -> Self {
-        let mut module = stage.module().clone();
-        let mut entry = module.entry_points.swap_remove(stage.index);
-        module.entry_points.clear();
-        module.doc_comments = None;
+    fn of(stage: &Stage, early_tests: bool) -> Self {
+        let mut wrapper = Self::new(stage.module().clone(), stage.index);
         if early_tests {
-            entry.early_depth_test = Some(naga::EarlyDepthTest::Force);
+            wrapper.entry.early_depth_test = Some(naga::EarlyDepthTest::Force);
         }
-
-        let mut inner = std::mem::take(&mut entry.function);
-        entry.function.name = inner.name.replace("uncounted".into());
-        entry.function.arguments = inner.arguments.clone();
-        entry.function.diagnostic_filter_leaf = inner.diagnostic_filter_leaf;
-        inner.arguments.iter_mut().for_each(|argument| argument.binding = None);
-        let returns = inner.result.as_mut().map(|result| result.binding = None).is_some();
-        let count = inner.arguments.len() as u32;
-        let function = module.functions.append(inner, SPAN);
-
-        let mut wrapper = Self { module, entry, result: None };
-        let arguments =
-            (0..count).map(|index| wrapper.append(Expression::FunctionArgument(index))).collect();
-        wrapper.result = returns.then(|| wrapper.append(Expression::CallResult(function)));
-        wrapper.push(Statement::Call { function, arguments, result: wrapper.result });
         wrapper
     }
 
@@ -138,30 +132,35 @@ impl Wrapper {
         (counters, self.emit(Expression::AccessIndex { base: slot, index: 0 }))
     }
 
+    /// `record * stride + offset`.
+    fn element(&mut self, record: Value, stride: u32, offset: u32) -> Value {
+        let [stride, offset] = [stride, offset].map(|number| self.number(number));
+        let first = self.binary(BinaryOperator::Multiply, record, stride);
+        self.binary(BinaryOperator::Add, first, offset)
+    }
+
     /// Pointers to the words of `slot`, where each slot has `N`.
     fn words<const N: usize>(&mut self, counters: Value, slot: Value) -> [Value; N] {
-        let stride = self.number(N as u32);
-        let first = self.binary(BinaryOperator::Multiply, slot, stride);
         std::array::from_fn(|word| {
-            let word = self.number(word as u32);
-            let index = self.binary(BinaryOperator::Add, first, word);
+            let index = self.element(slot, N as u32, word as u32);
             self.emit(Expression::Access { base: counters, index })
         })
     }
 
-    /// Adds 1 to a 64-bit counter: `if atomicAdd(&low, 1) == u32::MAX { atomicAdd(&high, 1) }`.
-    fn add_one(&mut self, counters: Value, slot: Value) {
-        let ([low, high], [one, last]) =
-            (self.words(counters, slot), [1, u32::MAX].map(|n| self.number(n)));
-        let (add, before) = self.atomic(low, AtomicFunction::Add, one);
-        self.push(add);
-        let has_wrapped = self.binary(BinaryOperator::Equal, before, last);
-        self.atomic_if(has_wrapped, high, AtomicFunction::Add, one);
+    /// Adds to a 64-bit counter: `if atomicAdd(&low, n) > u32::MAX - n { atomicAdd(&high, 1) }`.
+    fn add(&mut self, counters: Value, slot: Value, amount: u32) {
+        let [low, high] = self.words(counters, slot);
+        let [amount, most, one] = [amount, u32::MAX - amount, 1].map(|number| self.number(number));
+        let before = self.atomic(low, AtomicFunction::Add, amount);
+        let has_wrapped = self.binary(BinaryOperator::Greater, before, most);
+        self.only_if(has_wrapped, |this| _ = this.atomic(high, AtomicFunction::Add, one));
     }
 
     /// Makes the lane's box hold this pixel, as `sum_layers.wgsl` lays it out. Returns the lane.
     fn widen_box(&mut self, group: u32) -> Value {
-        let ((counters, lane), base, one) = (self.counters(group), self.position(), self.number(1));
+        let ((counters, lane), one) = (self.counters(group), self.number(1));
+        let vector = TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::F32 };
+        let base = self.input(BuiltIn::Position { invariant: false }, vector);
         let [x, y] = [0, 1].map(|index| {
             let expr = self.emit(Expression::AccessIndex { base, index });
             self.emit(convert(expr, Scalar::U32))
@@ -174,59 +173,17 @@ impl Wrapper {
             // Few fragments move an edge, and loads do not wait for each other as writes do.
             let known = self.emit(Expression::Load { pointer });
             let is_outside = self.binary(BinaryOperator::Greater, edge, known);
-            self.atomic_if(is_outside, pointer, AtomicFunction::Max, edge);
+            self.only_if(is_outside, |this| _ = this.atomic(pointer, AtomicFunction::Max, edge));
         }
         lane
     }
 
-    /// The shader's own input of its position, or else a new one.
-    fn position(&mut self) -> Value {
-        let is_position = |binding: &Option<_>| {
-            matches!(binding, Some(Binding::BuiltIn(BuiltIn::Position { .. })))
-        };
-        let arguments = &self.entry.function.arguments;
-        let found = (0..).zip(arguments).find_map(|(number, argument)| {
-            match &self.module.types[argument.ty].inner {
-                TypeInner::Struct { members, .. } => Some((
-                    number,
-                    Some(members.iter().position(|member| is_position(&member.binding))? as u32),
-                )),
-                _ => is_position(&argument.binding).then_some((number, None)),
-            }
-        });
-        let (number, member) = found.unwrap_or((arguments.len() as u32, None));
-        if found.is_none() {
-            let ty = self.ty(TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::F32 });
-            let binding = Some(Binding::BuiltIn(BuiltIn::Position { invariant: false }));
-            let name = Some("counted_position".into());
-            self.entry.function.arguments.push(naga::FunctionArgument { name, ty, binding });
-        }
-        let base = self.append(Expression::FunctionArgument(number));
-        member.map_or(base, |index| self.emit(Expression::AccessIndex { base, index }))
-    }
-
-    /// An atomic operation that is not yet in the body, and the value that it finds.
-    fn atomic(&mut self, pointer: Value, fun: AtomicFunction, value: Value) -> (Statement, Value) {
+    /// Returns the value that the operation finds.
+    fn atomic(&mut self, pointer: Value, fun: AtomicFunction, value: Value) -> Value {
         let ty = self.ty(TypeInner::Scalar(Scalar::U32));
         let before = self.append(Expression::AtomicResult { ty, comparison: false });
-        (Statement::Atomic { pointer, fun, value, result: Some(before) }, before)
-    }
-
-    fn atomic_if(&mut self, condition: Value, pointer: Value, fun: AtomicFunction, value: Value) {
-        let accept = naga::Block::from_vec(vec![self.atomic(pointer, fun, value).0]);
-        self.push(Statement::If { condition, accept, reject: naga::Block::new() });
-    }
-
-    fn number(&mut self, value: u32) -> Value {
-        self.append(Expression::Literal(Literal::U32(value)))
-    }
-
-    fn finish(mut self, value: Option<Value>) -> naga::Module {
-        self.push(Statement::Return { value });
-        self.module.entry_points.push(self.entry);
-        // What only other entry points used has no place in the layout, and HLSL needs one for all.
-        naga::compact::compact(&mut self.module, naga::compact::KeepUnused::No);
-        self.module
+        self.push(Statement::Atomic { pointer, fun, value, result: Some(before) });
+        before
     }
 
     fn global(
@@ -246,29 +203,5 @@ impl Wrapper {
         };
         let variable = self.module.global_variables.append(variable, SPAN);
         self.append(Expression::GlobalVariable(variable))
-    }
-
-    fn ty(&mut self, inner: TypeInner) -> Handle<Type> {
-        self.module.types.insert(Type { name: None, inner }, SPAN)
-    }
-
-    fn binary(&mut self, op: BinaryOperator, left: Value, right: Value) -> Value {
-        self.emit(Expression::Binary { op, left, right })
-    }
-
-    /// Adds an expression that is evaluated at this point of the body.
-    fn emit(&mut self, expression: Expression) -> Value {
-        let handle = self.append(expression);
-        self.push(Statement::Emit(naga::Range::new_from_bounds(handle, handle)));
-        handle
-    }
-
-    /// Adds an expression that needs no evaluation.
-    fn append(&mut self, expression: Expression) -> Value {
-        self.entry.function.expressions.append(expression, SPAN)
-    }
-
-    fn push(&mut self, statement: Statement) {
-        self.entry.function.body.push(statement, SPAN);
     }
 }

@@ -98,10 +98,12 @@ fn every_shader_and_its_counting_variants_translate_to_hlsl_and_msl() {
             let stage = Stage { analysis: Arc::clone(&analysis), index };
             println!("{path}: {}", stage.entry_point().name);
             translate(&stage);
+            let (group, effects) = (Bindings::of([&stage]).first_free_group(), Effects::of(&stage));
+            let [hlsl, msl] = translate_variant(transform::with_statistics(&stage, group, false));
+            assert!(hlsl.contains("InterlockedAdd") && msl.contains("atomic_fetch_add"));
             if stage.entry_point().stage != naga::ShaderStage::Fragment {
                 continue;
             }
-            let (group, effects) = (Bindings::of([&stage]).first_free_group(), Effects::of(&stage));
             for group in [Some(group), None].into_iter().filter(|_| !effects.has_second_source) {
                 let [hlsl, msl] = translate_variant(transform::with_layer(&stage, 2, group, false));
                 assert!(hlsl.contains("SV_Target2") && msl.contains("[[color(2)]]"));

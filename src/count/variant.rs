@@ -1,13 +1,13 @@
-//! Builds the counting variant of a pipeline.
+//! Builds the counting variants of a pipeline.
 
 use std::sync::Arc;
 
-use super::layout::Bindings;
-use super::method::{CountingMethod, Effects, Host, Traits, place_attachment};
-use super::shader::{Analysis, Stage};
+use super::blueprint::{Blueprint, Program};
+use super::method::{CountingMethod, Host, Traits, place_attachment};
 use super::transform;
 use crate::error::{Error, Result, Uncountable};
-use crate::gpu::{DepthUse, DrawKind, Gpu, Lanes, Shading, describe_ir};
+use crate::gpu::{DepthUse, DrawKind, Gpu, Lanes, Shading};
+use crate::ledger::Channel;
 
 /// How a variant counts.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,103 +36,7 @@ pub(crate) struct Variant {
     pub(crate) counter_group: Option<u32>,
 }
 
-/// A shader stage of a descriptor, owned.
-#[derive(Debug)]
-struct Program {
-    stage: Stage,
-    constants: Vec<(String, f64)>,
-}
-
-impl Program {
-    fn new(stage: Stage, options: &wgpu::PipelineCompilationOptions<'_>) -> Self {
-        Self {
-            stage,
-            constants: options
-                .constants
-                .iter()
-                .map(|&(name, value)| (name.into(), value))
-                .collect(),
-        }
-    }
-
-    fn blank(is_per_sample: bool) -> Result<Self> {
-        let name = if is_per_sample { "per_sample" } else { "per_pixel" };
-        let analysis = Arc::new(Analysis::parse(include_str!("../../shaders/blank.wgsl"))?);
-        Ok(Self {
-            stage: Stage::find(analysis, naga::ShaderStage::Fragment, Some(name))?,
-            constants: Vec::new(),
-        })
-    }
-
-    /// Those of its constants that `module` has, as wgpu refuses any other.
-    fn constants(&self, module: &naga::Module) -> Vec<(&str, f64)> {
-        let has = |key: &str| {
-            module.overrides.iter().any(|(_, own)| match own.id {
-                Some(id) => key.parse() == Ok(id),
-                None => own.name.as_deref() == Some(key),
-            })
-        };
-        let all = self.constants.iter().map(|(key, value)| (key.as_str(), *value));
-        all.filter(|(key, _)| has(key)).collect()
-    }
-}
-
-/// All that is needed to build a variant later.
-#[derive(Debug)]
-pub(crate) struct Blueprint {
-    label: Option<String>,
-    bindings: Bindings,
-    vertex: Program,
-    vertex_module: wgpu::ShaderModule,
-    buffers: Vec<Option<(u64, wgpu::VertexStepMode, Vec<wgpu::VertexAttribute>)>>,
-    fragment: Option<Program>,
-    targets: Vec<Option<wgpu::ColorTargetState>>,
-    primitive: wgpu::PrimitiveState,
-    depth_stencil: Option<wgpu::DepthStencilState>,
-    multisample: wgpu::MultisampleState,
-    cache: Option<wgpu::PipelineCache>,
-    pub(super) traits: Traits,
-}
-
 impl Blueprint {
-    pub(crate) fn new(
-        gpu: &Gpu,
-        descriptor: &wgpu::RenderPipelineDescriptor<'_>,
-        vertex: Stage,
-        fragment: Option<Stage>,
-    ) -> Self {
-        let effects = fragment.as_ref().map(Effects::of).unwrap_or_default();
-        let traits = Traits::of(gpu, descriptor, Effects::of(&vertex), effects);
-        let own = |layout: &wgpu::VertexBufferLayout<'_>| {
-            (layout.array_stride, layout.step_mode, layout.attributes.to_vec())
-        };
-        Self {
-            label: descriptor.label.map(|label| format!("{label} (counting)")),
-            bindings: Bindings::of([&vertex].into_iter().chain(&fragment)),
-            vertex: Program::new(vertex, &descriptor.vertex.compilation_options),
-            vertex_module: descriptor.vertex.module.clone(),
-            buffers: descriptor
-                .vertex
-                .buffers
-                .iter()
-                .map(|layout| layout.as_ref().map(own))
-                .collect(),
-            fragment: fragment
-                .zip(descriptor.fragment.as_ref())
-                .map(|(stage, state)| Program::new(stage, &state.compilation_options)),
-            targets: descriptor
-                .fragment
-                .as_ref()
-                .map(|state| state.targets.to_vec())
-                .unwrap_or_default(),
-            primitive: descriptor.primitive,
-            depth_stencil: descriptor.depth_stencil.clone(),
-            multisample: descriptor.multisample,
-            cache: descriptor.cache.cloned(),
-            traits,
-        }
-    }
-
     /// The kind of draw that must be checked before its counter is trusted.
     pub(super) fn counter_kind(&self) -> Option<DrawKind> {
         let Traits { fragment, writes_depth_or_stencil, host, .. } = self.traits;
@@ -158,6 +62,28 @@ impl Blueprint {
             .then_some(group)
     }
 
+    /// The same pipeline with shaders that count their runs, and a blueprint for its own variants.
+    pub(super) fn with_statistics(
+        &self,
+        gpu: &Gpu,
+        plain: &wgpu::RenderPipeline,
+    ) -> Result<(wgpu::RenderPipeline, Self)> {
+        let mut counting = self.clone();
+        let group = counting.bindings.add_statistics(gpu)?;
+        counting.set_vertex(gpu, transform::with_statistics(&self.vertex.stage, group, false))?;
+        // The store would otherwise make hidden fragments run.
+        let early_tests = self.traits.may_test_early && !self.traits.fragment.discards;
+        let fragment = (self.fragment.as_ref())
+            .map(|own| (transform::with_statistics(&own.stage, group, early_tests), own));
+        if let Some((module, own)) = &fragment {
+            counting.fragment = Some(own.rewritten(module.clone())?);
+            // Its runs are an effect, so no other shader may stand in for it.
+            let is_per_pixel = self.multisample.count == 1;
+            counting.traits.host = self.traits.host.and(is_per_pixel.then_some(Host::Own));
+        }
+        Ok((counting.create(gpu, plain, None, fragment, &self.targets)?, counting))
+    }
+
     /// `None` if a counter would be wrong, or there is no room for one.
     pub(super) fn with_counter(
         &self,
@@ -179,7 +105,8 @@ impl Blueprint {
         };
         let module = transform::with_counter(&program.stage, group, self.traits.may_test_early);
         let way = if host == Host::SecondDraw { Way::SecondDraw } else { Way::Counter };
-        match self.create(gpu, plain, true, module, program, &targets) {
+        let counters = Some(gpu.counter_layout(Channel::Counter)?);
+        match self.create(gpu, plain, counters, Some((module, program)), &targets) {
             Err(Error::Validation(_)) => Ok(None),
             created => Ok(Some(Variant { pipeline: created?, way, counter_group: Some(group) })),
         }
@@ -238,57 +165,9 @@ impl Blueprint {
         // Noting the box is a write, which would otherwise make hidden fragments run.
         let early_tests = may_test_early && !fragment.discards;
         let module = transform::with_layer(&program.stage, lanes.location, group, early_tests);
-        let pipeline = self.create(gpu, plain, group.is_some(), module, program, &targets)?;
+        let counters = group.map(|_| gpu.counter_layout(Channel::Counter)).transpose()?;
+        let pipeline = self.create(gpu, plain, counters, Some((module, program)), &targets)?;
         gpu.eraser(&lanes)?;
         Ok(Variant { pipeline, way: Way::Attachment(Arc::new(lanes)), counter_group: group })
-    }
-
-    fn create(
-        &self,
-        gpu: &Gpu,
-        plain: &wgpu::RenderPipeline,
-        has_counter: bool,
-        fragment: naga::Module,
-        program: &Program,
-        targets: &[Option<wgpu::ColorTargetState>],
-    ) -> Result<wgpu::RenderPipeline> {
-        let counters = has_counter.then(|| gpu.counter_layout()).transpose()?;
-        let buffers: Vec<_> = (self.buffers.iter())
-            .map(|layout| {
-                let (array_stride, step_mode, attributes) = layout.as_ref()?;
-                Some(wgpu::VertexBufferLayout {
-                    array_stride: *array_stride,
-                    step_mode: *step_mode,
-                    attributes,
-                })
-            })
-            .collect();
-        let vertex_constants = self.vertex.constants(self.vertex.stage.module());
-        let fragment_constants = program.constants(&fragment);
-        let options =
-            |constants| wgpu::PipelineCompilationOptions { constants, ..Default::default() };
-        gpu.checked(|device| {
-            device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-                label: self.label.as_deref(),
-                layout: Some(&self.bindings.counting_layout(device, plain, counters)),
-                vertex: wgpu::VertexState {
-                    module: &self.vertex_module,
-                    entry_point: Some(&self.vertex.stage.entry_point().name),
-                    compilation_options: options(&vertex_constants),
-                    buffers: &buffers,
-                },
-                primitive: self.primitive,
-                depth_stencil: self.depth_stencil.clone(),
-                multisample: self.multisample,
-                fragment: Some(wgpu::FragmentState {
-                    module: &device.create_shader_module(describe_ir(fragment)),
-                    entry_point: None,
-                    compilation_options: options(&fragment_constants),
-                    targets,
-                }),
-                multiview_mask: None,
-                cache: self.cache.as_ref(),
-            })
-        })
     }
 }

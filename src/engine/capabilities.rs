@@ -29,6 +29,7 @@ pub fn features(adapter: &wgpu::Adapter) -> Features {
         | Features::TIMESTAMP_QUERY_INSIDE_ENCODERS
         | Features::TIMESTAMP_QUERY_INSIDE_PASSES
         | Features::PIPELINE_STATISTICS_QUERY
+        | Features::VERTEX_WRITABLE_STORAGE
         | Features::SHADER_EARLY_DEPTH_TEST
         | Features::FLOAT32_BLENDABLE
         | Features::INDIRECT_FIRST_INSTANCE;
@@ -69,7 +70,7 @@ pub fn limits(adapter: &wgpu::Adapter, mut limits: wgpu::Limits) -> wgpu::Limits
         max_uniform_buffers_per_shader_stage,
     );
     #[cfg(not(wgpu_30))]
-    raise!(max_storage_buffers_in_fragment_stage);
+    raise!(max_storage_buffers_in_fragment_stage, max_storage_buffers_in_vertex_stage);
     limits
 }
 
@@ -99,8 +100,11 @@ pub struct Capabilities {
     pub timestamps: TimestampSupport,
     /// Whether timestamps are resolved only after their submission has finished.
     pub defers_timestamps: bool,
-    /// Whether there are pipeline statistics.
+    /// Whether there are pipeline statistics with every field measured, from a QuerySet.
     pub pipeline_statistics: bool,
+    /// Where pipeline statistics come from, if there are any: [`Counting::Hardware`] or
+    /// [`Counting::Shader`].
+    pub statistics: Option<Counting>,
     has_occlusion_queries: bool,
 }
 
@@ -115,6 +119,8 @@ impl Capabilities {
         let shader = gpu.has_compute().then_some(Counting::Shader);
         let has_ticks_between_passes = gpu.has(Features::TIMESTAMP_QUERY_INSIDE_ENCODERS)
             || gpu.limits.max_compute_workgroups_per_dimension > 0;
+        let pipeline_statistics =
+            gpu.has(Features::PIPELINE_STATISTICS_QUERY) && options.statistics != Counting::Shader;
         Ok(Self {
             counting: match options.counting {
                 Counting::Auto => hardware.or(shader),
@@ -130,9 +136,16 @@ impl Capabilities {
                 TimestampSupport::BetweenPasses
             },
             defers_timestamps: gpu.quirks.has(Quirk::LateTimestamps),
-            pipeline_statistics: gpu.has(Features::PIPELINE_STATISTICS_QUERY),
+            pipeline_statistics,
+            statistics: (pipeline_statistics.then_some(Counting::Hardware))
+                .or(gpu.counts_runs.then_some(Counting::Shader)),
             has_occlusion_queries,
         })
+    }
+
+    /// Whether a render pipeline's shaders may have to be rewritten.
+    pub(crate) fn needs_variants(&self) -> bool {
+        [self.counting, self.statistics].contains(&Some(Counting::Shader))
     }
 
     /// The channel that gives exact sample counts.
@@ -170,7 +183,17 @@ impl Capabilities {
     }
 
     pub(crate) fn statistics(&self, what: &'static str) -> Result<Channel> {
-        let missing = Error::unsupported(what, "the device lacks PIPELINE_STATISTICS_QUERY");
-        self.pipeline_statistics.then_some(Channel::Statistics).ok_or(missing)
+        self.statistics.map(|_| Channel::Statistics).ok_or(Error::unsupported(
+            what,
+            "it takes PIPELINE_STATISTICS_QUERY, or in shaders VERTEX_WRITABLE_STORAGE, whichever \
+             `Options::statistics` allows",
+        ))
+    }
+
+    /// The channel of statistics that include the clipper's.
+    pub(crate) fn clipper(&self, what: &'static str) -> Result<Channel> {
+        let missing = "only PIPELINE_STATISTICS_QUERY sees the clipper, and shaders do not";
+        let channel = self.pipeline_statistics.then_some(Channel::Statistics);
+        channel.ok_or(Error::unsupported(what, missing))
     }
 }

@@ -1,19 +1,21 @@
-//! How shaders reach the counters that stand in for occlusion queries.
+//! How shaders reach the counters that stand in for occlusion and statistics queries.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::slots::PAGE_SLOTS;
 use super::{Gpu, Kernel, once};
 use crate::error::Result;
+use crate::ledger::{Channel, PerChannel};
 use crate::quirks::Quirk;
 
 /// What lets a shader find its slice's counter.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct CounterBindings {
-    layout: wgpu::BindGroupLayout,
+    layouts: PerChannel<OnceLock<wgpu::BindGroupLayout>>,
     /// Slot `n`'s number at offset `n * stride`. A dynamic offset into the counters themselves
     /// would spread them 256 bytes apart, and immediates are the application's.
-    slot_numbers: wgpu::Buffer,
+    slot_numbers: OnceLock<wgpu::Buffer>,
 }
 
 /// Slots dealt out among this many buffers make [`Quirk::SharedStorageStalls`] as much rarer.
@@ -89,8 +91,8 @@ impl Counters {
 
 impl Gpu {
     /// Counters that lie in `buffer`, one after another.
-    pub(super) fn counters_in(&self, buffer: &wgpu::Buffer) -> Result<Counters> {
-        let stripes = vec![(buffer.clone(), self.bind_counters(buffer)?)];
+    pub(super) fn counters_in(&self, channel: Channel, buffer: &wgpu::Buffer) -> Result<Counters> {
+        let stripes = vec![(buffer.clone(), self.bind_counters(channel, buffer)?)];
         Ok(Counters {
             stripes,
             merge: None,
@@ -98,11 +100,17 @@ impl Gpu {
         })
     }
 
-    pub(super) fn create_counters(&self, values: &wgpu::Buffer) -> Result<Counters> {
+    pub(super) fn create_counters(
+        &self,
+        channel: Channel,
+        values: &wgpu::Buffer,
+    ) -> Result<Counters> {
         let alignment = self.limits.min_uniform_buffer_offset_alignment;
-        let bound = |buffer: wgpu::Buffer| self.bind_counters(&buffer).map(|group| (buffer, group));
-        if !self.quirks.has(Quirk::SharedStorageStalls) {
-            return self.counters_in(values);
+        let bound = |buffer: wgpu::Buffer| {
+            self.bind_counters(channel, &buffer).map(|group| (buffer, group))
+        };
+        if !(channel == Channel::Counter && self.quirks.has(Quirk::SharedStorageStalls)) {
+            return self.counters_in(channel, values);
         }
         let create = |parts| {
             self.create_buffer(
@@ -120,55 +128,44 @@ impl Gpu {
         Ok(Counters { stripes, merge: Some((copies, kernel)), alignment })
     }
 
-    pub(crate) fn counter_layout(&self) -> Result<&wgpu::BindGroupLayout> {
-        Ok(&self.counter_bindings()?.layout)
+    pub(crate) fn counter_layout(&self, channel: Channel) -> Result<&wgpu::BindGroupLayout> {
+        use wgpu::ShaderStages as Stages;
+        let layout_for = |visibility| {
+            let entry = |binding, ty, has_dynamic_offset| wgpu::BindGroupLayoutEntry {
+                binding,
+                visibility,
+                ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset, min_binding_size: None },
+                count: None,
+            };
+            self.checked(|device| {
+                device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+                    label: Some("wgpu-query counters"),
+                    entries: &[
+                        entry(0, wgpu::BufferBindingType::Storage { read_only: false }, false),
+                        entry(1, wgpu::BufferBindingType::Uniform, true),
+                    ],
+                })
+            })
+        };
+        once(&self.counters.layouts[channel], || match channel {
+            Channel::Statistics => layout_for(Stages::VERTEX_FRAGMENT | Stages::COMPUTE),
+            // Without storage writes in fragment shaders, the counting attachment still works.
+            _ => layout_for(Stages::FRAGMENT).or_else(|_| layout_for(Stages::NONE)),
+        })
     }
 
-    fn counter_bindings(&self) -> Result<&CounterBindings> {
-        once(&self.counters, || {
+    fn bind_counters(&self, channel: Channel, counters: &wgpu::Buffer) -> Result<wgpu::BindGroup> {
+        let buffer = once(&self.counters.slot_numbers, || {
             let stride = self.limits.min_uniform_buffer_offset_alignment / 4;
             let mut numbers = vec![0; (PAGE_SLOTS * stride) as usize];
             for slot in 0..PAGE_SLOTS {
                 numbers[(slot * stride) as usize] = slot;
             }
             let contents = bytemuck::cast_slice(&numbers);
-            let slot_numbers =
-                self.filled_buffer("wgpu-query slots", contents, wgpu::BufferUsages::UNIFORM)?;
-            let layout_for = |visibility| {
-                let entry = |binding, ty, has_dynamic_offset| wgpu::BindGroupLayoutEntry {
-                    binding,
-                    visibility,
-                    ty: wgpu::BindingType::Buffer {
-                        ty,
-                        has_dynamic_offset,
-                        min_binding_size: None,
-                    },
-                    count: None,
-                };
-                self.checked(|device| {
-                    device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-                        label: Some("wgpu-query counters"),
-                        entries: &[
-                            entry(0, wgpu::BufferBindingType::Storage { read_only: false }, false),
-                            entry(1, wgpu::BufferBindingType::Uniform, true),
-                        ],
-                    })
-                })
-            };
-            // Without storage writes in fragment shaders, the counting attachment still works.
-            let layout = layout_for(wgpu::ShaderStages::FRAGMENT)
-                .or_else(|_| layout_for(wgpu::ShaderStages::NONE))?;
-            Ok(CounterBindings { layout, slot_numbers })
-        })
-    }
-
-    fn bind_counters(&self, counters: &wgpu::Buffer) -> Result<wgpu::BindGroup> {
-        let CounterBindings { layout, slot_numbers } = self.counter_bindings()?;
-        let slot = wgpu::BufferBinding {
-            buffer: slot_numbers,
-            offset: 0,
-            size: wgpu::BufferSize::new(16),
-        };
-        self.bind(layout, 0, [counters.as_entire_binding(), wgpu::BindingResource::Buffer(slot)])
+            self.filled_buffer("wgpu-query slots", contents, wgpu::BufferUsages::UNIFORM)
+        })?;
+        let slot = wgpu::BufferBinding { buffer, offset: 0, size: wgpu::BufferSize::new(16) };
+        let resources = [counters.as_entire_binding(), wgpu::BindingResource::Buffer(slot)];
+        self.bind(self.counter_layout(channel)?, 0, resources)
     }
 }

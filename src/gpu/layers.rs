@@ -11,6 +11,7 @@ use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 use super::counters::{Counter, Counters};
 use super::{Gpu, Kernel, texture_descriptor};
 use crate::error::Result;
+use crate::ledger::Channel;
 use crate::quirks::Quirk;
 use crate::util::lock;
 
@@ -173,7 +174,8 @@ impl Gpu {
         while self.quirks.has(Quirk::SharedStorageStalls) && tallies.len() < 4 {
             tallies.push(self.create_buffer(LABEL, TALLY_BYTES, copyable)?);
         }
-        let bound = |tally| self.counters_in(&tally).map(|counters| (tally, counters));
+        let bound =
+            |tally| self.counters_in(Channel::Counter, &tally).map(|counters| (tally, counters));
         let drawn =
             self.create_buffer(LABEL, BOXES_BYTES, BufferUsages::STORAGE | BufferUsages::VERTEX)?;
         let is_multisampled = samples > 1 && !must_resolve;

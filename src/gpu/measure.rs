@@ -1,5 +1,7 @@
 //! Properties of the device that are measured once, when a query first needs them.
 
+use std::ops::Range;
+
 use wgpu::BufferUsages as Usage;
 
 use super::probe::{DrawKind, Rig};
@@ -43,25 +45,64 @@ impl Gpu {
                 bytemuck::cast_slice(&indices),
                 Usage::INDEX,
             )?;
-            let ty = wgpu::QueryType::PipelineStatistics(
-                wgpu::PipelineStatisticsTypes::VERTEX_SHADER_INVOCATIONS,
-            );
-            let runs = self.run_queries(ty, LARGEST, |encoder, set| {
-                let rig = Rig::new(self, [8, 8], "specks", DrawKind::PLAIN)?;
-                let mut pass = rig.pass(encoder, None);
-                pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
-                for (slot, pattern) in (0..).zip(patterns) {
-                    pass.begin_pipeline_statistics_query(set, slot);
-                    pass.draw_indexed(pattern, 0, 0..1);
-                    pass.end_pipeline_statistics_query();
-                }
-                Ok(())
-            });
-            let first_miss =
-                (1..).zip(pollster::block_on(runs)?).find(|&(size, runs)| runs > u64::from(size));
-            Ok(first_miss.map(|(size, _): (u32, _)| size - 1))
+            let runs = if self.counts_runs {
+                self.runs_by_shader(&indices, patterns)?
+            } else {
+                self.runs_by_query_set(&indices, patterns)?
+            };
+            // A smaller size may miss too, on a driver that shades vertices in whole batches.
+            let held = (1..=LARGEST).zip(runs).filter(|&(size, runs)| runs <= u64::from(size));
+            let size = held.map(|(size, _)| size).max().unwrap_or(0);
+            Ok((size < LARGEST).then_some(size))
         })
         .map(drop)
+    }
+
+    /// How often the vertex shader runs for each draw of `indices`.
+    fn runs_by_query_set(
+        &self,
+        indices: &wgpu::Buffer,
+        draws: Vec<Range<u32>>,
+    ) -> Result<Vec<u64>> {
+        let ty = wgpu::QueryType::PipelineStatistics(
+            wgpu::PipelineStatisticsTypes::VERTEX_SHADER_INVOCATIONS,
+        );
+        pollster::block_on(self.run_queries(ty, draws.len() as u32, |encoder, set| {
+            let rig = Rig::new(self, [8, 8], "specks", DrawKind::PLAIN)?;
+            let mut pass = rig.pass(encoder, None);
+            pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
+            for (slot, draw) in (0..).zip(draws) {
+                pass.begin_pipeline_statistics_query(set, slot);
+                pass.draw_indexed(draw, 0, 0..1);
+                pass.end_pipeline_statistics_query();
+            }
+            Ok(())
+        }))
+    }
+
+    /// The same, as the shader counts it.
+    fn runs_by_shader(&self, indices: &wgpu::Buffer, draws: Vec<Range<u32>>) -> Result<Vec<u64>> {
+        let (size, usage) = (draws.len() as u64 * 4, Usage::STORAGE | Usage::COPY_SRC);
+        let runs = self.create_buffer("wgpu-query probe", size, usage)?;
+        let module = self.shader(include_str!("../../shaders/vertex_runs.wgsl"))?;
+        let rig = self.checked(|_| Rig::new(self, [8, 8], "specks", DrawKind::PLAIN))??;
+        let pipeline = self.checked(|device| {
+            DrawKind::PLAIN.describe(&module, "specks", |own| device.create_render_pipeline(own))
+        })?;
+        let layout = self.checked(|_| pipeline.get_bind_group_layout(0))?;
+        let group = self.bind(&layout, 0, [runs.as_entire_binding()])?;
+        let bytes = pollster::block_on(self.read_back_async(size, |encoder, readback| {
+            let mut pass = rig.pass(encoder, None);
+            pass.set_pipeline(&pipeline);
+            pass.set_bind_group(0, &group, &[]);
+            pass.set_index_buffer(indices.slice(..), wgpu::IndexFormat::Uint32);
+            for (slot, draw) in (0..).zip(draws) {
+                pass.draw_indexed(draw, 0, slot..slot + 1);
+            }
+            drop(pass);
+            encoder.copy_buffer_to_buffer(&runs, 0, readback, 0, size);
+        }))?;
+        Ok(bytes.as_chunks().0.iter().map(|&word| u32::from_ne_bytes(word).into()).collect())
     }
 
     pub(crate) fn measure_peaks(&self) -> Result<()> {

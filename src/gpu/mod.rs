@@ -31,7 +31,7 @@ use std::time::Duration;
 use crate::compat;
 use crate::error::{Error, Result};
 use crate::ledger::{Channel, PerChannel};
-use crate::options::Options;
+use crate::options::{Counting, Options};
 use crate::quirks::{Quirk, Quirks};
 use slots::{PAGE_SLOTS, SlotPool};
 
@@ -70,13 +70,15 @@ pub(crate) struct Gpu {
     pub(crate) features: wgpu::Features,
     pub(crate) limits: wgpu::Limits,
     pub(crate) quirks: Quirks,
+    /// Statistics come from shaders, and not from a QuerySet.
+    pub(crate) counts_runs: bool,
     pub(crate) activity: Activity,
     pub(crate) errors: errors::Errors,
     loss: loss::Loss,
     pages: PerChannel<SlotPool<Page>>,
     buffers: buffers::BufferPool,
     kernels: kernels::Kernels,
-    counters: OnceLock<counters::CounterBindings>,
+    counters: counters::CounterBindings,
     layers: layers::LayersPool,
     unread_ticks: OnceLock<wgpu::QuerySet>,
     probe_module: OnceLock<wgpu::ShaderModule>,
@@ -98,12 +100,13 @@ impl Gpu {
         let quirks = Quirks::choose(&device.adapter_info(), options.quirks_on, options.quirks_off);
         let errors = errors::Errors::default();
         let sentinel = errors.catch(device, || loss::create_sentinel(device))?;
-        let gpu = Self {
+        let mut gpu = Self {
             device: device.clone(),
             queue: queue.clone(),
             features: device.features(),
             limits: device.limits(),
             quirks,
+            counts_runs: false,
             activity: Activity::default(),
             errors,
             loss: loss::Loss::new(sentinel, quirks.has(Quirk::LateErrors)),
@@ -119,7 +122,7 @@ impl Gpu {
             }),
             buffers: buffers::BufferPool::default(),
             kernels: kernels::Kernels::default(),
-            counters: OnceLock::new(),
+            counters: counters::CounterBindings::default(),
             layers: layers::LayersPool::default(),
             unread_ticks: OnceLock::new(),
             probe_module: OnceLock::new(),
@@ -127,6 +130,13 @@ impl Gpu {
             vertex_cache: OnceLock::new(),
             peaks: OnceLock::new(),
         };
+        gpu.counts_runs = gpu.has(wgpu::Features::VERTEX_WRITABLE_STORAGE)
+            && gpu.has_compute()
+            && match options.statistics {
+                Counting::Auto => !gpu.has(wgpu::Features::PIPELINE_STATISTICS_QUERY),
+                Counting::Hardware => false,
+                Counting::Shader => true,
+            };
         if gpu.probe_loss() { Err(Error::DeviceLost) } else { Ok(gpu) }
     }
 

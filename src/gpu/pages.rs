@@ -48,22 +48,31 @@ impl Gpu {
         needed: u32,
         wanted: u32,
     ) -> Result<Lease<Page>> {
-        self.pages[channel].lease(needed, wanted, |slots| self.create_page(channel, slots))
+        let create = |slots| self.create_page(channel, slots);
+        let lease = self.pages[channel].lease(needed, wanted, create)?;
+        // These are leased in the middle of a pass, where the encoder can clear nothing.
+        if channel == Channel::Statistics && self.counts_runs {
+            let bytes = |slots: usize| slots * channel.slice_bytes() as usize;
+            let (offset, zeros) =
+                (bytes(lease.slots().start as usize) as u64, vec![0; bytes(lease.slots().len())]);
+            self.checked(|_| self.queue.write_buffer(&lease.page().values, offset, &zeros))?;
+        }
+        Ok(lease)
     }
 
     fn create_page(&self, channel: Channel, slots: u32) -> Result<Page> {
         let size = u64::from(slots) * channel.slice_bytes();
         let ty = match channel {
             Channel::Occlusion => wgpu::QueryType::Occlusion,
-            Channel::Statistics => {
+            Channel::Statistics if !self.counts_runs => {
                 wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all())
             }
             Channel::Ticks | Channel::Done => wgpu::QueryType::Timestamp,
-            Channel::Counter => {
+            Channel::Counter | Channel::Statistics => {
                 let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
                 let values = self.create_buffer("wgpu-query counters", size, usage)?;
                 return Ok(Page {
-                    writer: Writer::Counters(self.create_counters(&values)?),
+                    writer: Writer::Counters(self.create_counters(channel, &values)?),
                     values,
                 });
             }
@@ -149,10 +158,10 @@ impl SliceMap {
         }
     }
 
-    /// The counter of the latest slice.
+    /// The counter of the latest slice, or after a failure any that is leased.
     #[inline]
-    pub(crate) fn latest_counter(&self) -> Option<Counter<'_>> {
-        let (page, slot) = self.runs[Channel::Counter].latest()?;
+    pub(crate) fn latest_counter(&self, channel: Channel) -> Option<Counter<'_>> {
+        let (page, slot) = self.runs[channel].latest().or_else(|| self.runs[channel].next())?;
         Some(page.counters()?.select(slot))
     }
 }

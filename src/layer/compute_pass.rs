@@ -3,10 +3,9 @@
 use wgpu::custom::*;
 use wgpu::{BufferTransition, TextureTransition};
 
-use super::bindings::Latest;
 use super::interfaces::{Custom, implement};
 use super::pass::{OwnQuery, Pass, common_methods, compute_errand};
-use super::{handles, plain};
+use super::{compute_pipelines, handles, plain};
 use crate::commands::{Arguments, Indirect};
 use crate::error::{Error, Result};
 use crate::stream::Stream;
@@ -14,7 +13,6 @@ use crate::stream::Stream;
 #[derive(Debug)]
 struct ComputePass {
     pass: Pass,
-    pipeline: Latest<DispatchComputePipeline, wgpu::ComputePipeline>,
 }
 
 implement!(ComputePassInterface for ComputePass);
@@ -24,7 +22,7 @@ pub(super) fn begin(
     descriptor: &wgpu::ComputePassDescriptor<'_>,
 ) -> DispatchComputePass {
     pass.stream().begin_compute_pass(descriptor);
-    DispatchComputePass::custom(Custom(ComputePass { pass, pipeline: Latest::default() }))
+    DispatchComputePass::custom(Custom(ComputePass { pass }))
 }
 
 pub(crate) fn compute_pass_stream<T>(
@@ -44,9 +42,7 @@ impl ComputePass {
     common_methods!(compute_errand);
 
     fn set_pipeline(&mut self, pipeline: &DispatchComputePipeline) {
-        self.pass
-            .stream()
-            .set_compute_pipeline(self.pipeline.get(pipeline, handles::compute_pipeline));
+        compute_pipelines::set_inner(self.pass.stream(), pipeline);
     }
 
     fn dispatch_workgroups(&mut self, x: u32, y: u32, z: u32) {

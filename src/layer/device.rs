@@ -9,10 +9,9 @@ use wgpu::custom::*;
 use super::interfaces::{Custom, implement, stands_for};
 use super::observer::Observer;
 use super::shared::Shared;
-use super::{bindings, bundle, encoder, pipelines, plain, query_sets, shaders};
+use super::{bindings, bundle, compute_pipelines, encoder, pipelines, plain, query_sets, shaders};
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::options::Counting;
 
 #[derive(Debug)]
 pub(super) struct Device {
@@ -73,6 +72,11 @@ impl Device {
         matches!(self.user, User::Application { .. })
     }
 
+    /// Whether the engine rewrites the application's shaders, as one that is still to come may.
+    fn may_rewrite(&self, rewrites: fn(Engine) -> bool) -> bool {
+        self.is_applications() && self.shared.engine().is_none_or(rewrites)
+    }
+
     fn features(&self) -> wgpu::Features {
         match self.user {
             User::Application { features, .. } => features,
@@ -131,11 +135,8 @@ impl Device {
         &self,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> DispatchRenderPipeline {
-        let counts_in_hardware =
-            |engine: Engine| engine.capabilities().counting != Some(Counting::Shader);
         let may_need_variant = descriptor.layout.is_none()
-            && self.is_applications()
-            && !self.shared.engine().is_some_and(counts_in_hardware);
+            && self.may_rewrite(|engine| engine.capabilities().needs_variants());
         pipelines::create(&self.shared, descriptor, may_need_variant)
     }
 
@@ -150,9 +151,9 @@ impl Device {
         &self,
         descriptor: &wgpu::ComputePipelineDescriptor<'_>,
     ) -> DispatchComputePipeline {
-        let mut real = descriptor.clone();
-        shaders::unwrap(&mut real.module);
-        self.shared.inner.create_compute_pipeline(&real)
+        let may_need_variant =
+            descriptor.layout.is_none() && self.may_rewrite(|engine| engine.core.gpu.counts_runs);
+        compute_pipelines::create(&self.shared, descriptor, may_need_variant)
     }
 
     #[cfg(not(wgpu_30))]

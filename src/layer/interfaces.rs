@@ -229,6 +229,13 @@ macro_rules! methods {
     (ShaderModuleInterface) => {
         forward! { &self; fn get_compilation_info() -> Pin<Box<dyn ShaderCompilationInfoFuture>>; }
     };
+    (ComputePipelineInterface) => {
+        forward! { &self;
+            fn get_bind_group_layout(index: u32) -> DispatchBindGroupLayout;
+            #[cfg(not(wgpu_30))]
+            fn get_subgroup_size() -> Option<u32>;
+        }
+    };
     (RenderPipelineInterface) => {
         forward! { &self; fn get_bind_group_layout(index: u32) -> DispatchBindGroupLayout; }
     };

@@ -30,6 +30,7 @@
 mod bindings;
 mod bundle;
 mod compute_pass;
+mod compute_pipelines;
 mod device;
 mod encoder;
 mod handles;
@@ -50,6 +51,7 @@ mod unchecked;
 
 pub(crate) use bundle::execute_bundles;
 pub(crate) use compute_pass::compute_pass_stream;
+pub(crate) use compute_pipelines::set_compute_pipeline;
 pub(crate) use encoder::{encoder_stream, finish_recording, lend, take_back};
 #[cfg(feature = "testing")]
 pub(crate) use instance::wrap_adapter;

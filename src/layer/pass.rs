@@ -172,8 +172,9 @@ macro_rules! common_methods {
         fn begin_pipeline_statistics_query(&mut self, set: &DispatchQuerySet, index: u32) {
             self.make_statistics_real();
             let shadow = $crate::layer::query_sets::of(set);
-            let can_shadow =
-                self.pass.statistics.is_none() && !self.pass.stream().planner.slicer.is_paused();
+            let can_shadow = self.pass.statistics.is_none()
+                && !self.pass.stream().planner.slicer.is_paused()
+                && self.pass.stream().core.capabilities.pipeline_statistics;
             let usable = shadow.filter(|shadow| can_shadow && shadow.statistics.is_some());
             match usable.map(|shadow| shadow.begin(self.pass.stream(), index)) {
                 Some(Ok(open)) => {

@@ -7,12 +7,12 @@ use wgpu::custom::DispatchRenderPipeline;
 
 use super::handles;
 use super::interfaces::{Custom, implement, stands_for};
-use super::shaders::{self, Source};
+use super::shaders::{self, Program};
 use super::shared::Shared;
+use crate::commands::Bound;
 use crate::count::{Countable, Stage, derive_layout};
 use crate::engine::Core;
 use crate::error::{Result, Uncountable};
-use crate::options::Counting;
 use crate::pipeline::Pipeline;
 use crate::stream::Stream;
 use crate::util::lock;
@@ -23,8 +23,23 @@ struct Wrapped {
     real: wgpu::RenderPipeline,
     topology: wgpu::PrimitiveTopology,
     description: Result<Description, Uncountable>,
-    /// For the engine that used it last.
-    countable: Mutex<Option<(Weak<Core>, Arc<Countable>)>>,
+    countable: ForEngine<Arc<Countable>>,
+}
+
+/// What was made for the engine that asked last.
+#[derive(Debug)]
+pub(super) struct ForEngine<T>(Mutex<Option<(Weak<Core>, T)>>);
+
+impl<T: Clone> ForEngine<T> {
+    pub(super) fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    pub(super) fn get(&self, core: &Arc<Core>, make: impl FnOnce() -> T) -> T {
+        let mut kept = lock(&self.0);
+        kept.take_if(|(user, _)| user.as_ptr() != Arc::as_ptr(core));
+        kept.get_or_insert_with(|| (Arc::downgrade(core), make())).1.clone()
+    }
 }
 
 stands_for!(Wrapped, inner: DispatchRenderPipeline);
@@ -65,7 +80,7 @@ fn wrap(
     topology: wgpu::PrimitiveTopology,
     description: Result<Description, Uncountable>,
 ) -> DispatchRenderPipeline {
-    let (real, countable) = (handles::render_pipeline(&inner), Mutex::default());
+    let (real, countable) = (handles::render_pipeline(&inner), ForEngine::new());
     DispatchRenderPipeline::custom(Custom(Wrapped {
         inner,
         real,
@@ -85,29 +100,26 @@ pub(crate) fn set_pipeline(stream: &mut Stream, pipeline: Pipeline<'_>) {
     if let Pipeline::Plain(plain) = pipeline
         && let Some(ours) = plain.as_custom::<Custom<Wrapped>>()
     {
-        return stream.set_countable(ours.0.countable(&stream.core));
+        return stream.set_bound(ours.0.bound(&stream.core));
     }
     stream.set_pipeline(pipeline);
 }
 
 pub(super) fn set_inner(stream: &mut Stream, pipeline: &DispatchRenderPipeline) {
     match pipeline.as_custom::<Custom<Wrapped>>() {
-        Some(ours) => stream.set_countable(ours.0.countable(&stream.core)),
+        Some(ours) => stream.set_bound(ours.0.bound(&stream.core)),
         None => stream.set_pipeline(Pipeline::Plain(&handles::render_pipeline(pipeline))),
     }
 }
 
 impl Wrapped {
-    fn countable(&self, core: &Arc<Core>) -> Arc<Countable> {
-        let mut kept = lock(&self.countable);
-        kept.take_if(|(user, _)| user.as_ptr() != Arc::as_ptr(core));
-        let make = || (Arc::downgrade(core), Arc::new(self.make_countable(core)));
-        Arc::clone(&kept.get_or_insert_with(make).1)
+    fn bound(&self, core: &Arc<Core>) -> Bound {
+        Bound::Countable(self.countable.get(core, || Arc::new(self.make_countable(core))))
     }
 
     fn make_countable(&self, core: &Core) -> Countable {
         let mut countable = Countable::around(self.real.clone(), self.topology);
-        if core.capabilities.counting == Some(Counting::Shader) {
+        if core.capabilities.needs_variants() {
             let described = self.description.as_ref().map_err(|cause| cause.clone().into());
             match described.and_then(|description| Ok((description, description.stages()?))) {
                 Ok((description, (vertex, fragment))) => description.lend(|descriptor| {
@@ -198,40 +210,5 @@ impl Description {
             multiview_mask: self.multiview_mask,
             cache: self.cache.as_ref(),
         });
-    }
-}
-
-#[derive(Debug)]
-struct Program {
-    real: wgpu::ShaderModule,
-    source: Arc<Source>,
-    entry_point: Option<String>,
-    constants: Vec<(String, f64)>,
-}
-
-impl Program {
-    fn new(
-        mut module: &wgpu::ShaderModule,
-        entry_point: Option<&str>,
-        options: &wgpu::PipelineCompilationOptions<'_>,
-    ) -> Result<Self, Uncountable> {
-        let source = Source::of(module)?;
-        shaders::unwrap(&mut module);
-        let constants =
-            options.constants.iter().map(|&(name, value)| (name.into(), value)).collect();
-        Ok(Self {
-            real: module.clone(),
-            source,
-            entry_point: entry_point.map(String::from),
-            constants,
-        })
-    }
-
-    fn stage(&self, stage: ShaderStage) -> Result<Stage> {
-        Stage::find(self.source.analysis()?, stage, self.entry_point.as_deref())
-    }
-
-    fn constants(&self) -> Vec<(&str, f64)> {
-        self.constants.iter().map(|(name, value)| (name.as_str(), *value)).collect()
     }
 }

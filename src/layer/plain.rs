@@ -10,7 +10,7 @@ use wgpu::custom::*;
 
 use super::bindings::{Lookup, inner_group};
 use super::interfaces::{Custom, implement};
-use super::{bundle, pipelines, query_sets};
+use super::{bundle, compute_pipelines, pipelines, query_sets};
 use crate::compat::SliceSize;
 use crate::error::Error;
 use crate::util::lock;
@@ -192,6 +192,10 @@ macro_rules! common_methods {
 
 impl ComputePass {
     common_methods!();
+
+    fn set_pipeline(&mut self, pipeline: &DispatchComputePipeline) {
+        self.real.set_pipeline(compute_pipelines::inner(pipeline));
+    }
 }
 
 #[cfg(not(wgpu_30))]

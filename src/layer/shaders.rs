@@ -8,7 +8,7 @@ use wgpu::custom::{DispatchDevice, DispatchShaderModule};
 
 use super::handles;
 use super::interfaces::{Custom, implement, stands_for};
-use crate::count::Analysis;
+use crate::count::{Analysis, Stage};
 use crate::error::{Result, Uncountable};
 
 #[derive(Debug)]
@@ -22,13 +22,13 @@ stands_for!(Module, inner: DispatchShaderModule);
 implement!(ShaderModuleInterface for Module);
 
 #[derive(Debug)]
-pub(super) struct Source {
+struct Source {
     code: ShaderSource<'static>,
     analysis: OnceLock<Result<Arc<Analysis>>>,
 }
 
 impl Source {
-    pub(super) fn of(module: &wgpu::ShaderModule) -> Result<Arc<Self>, Uncountable> {
+    fn of(module: &wgpu::ShaderModule) -> Result<Arc<Self>, Uncountable> {
         let cause = match module.as_custom::<Custom<Module>>().map(|ours| &ours.0.source) {
             Some(Some(source)) => return Ok(Arc::clone(source)),
             Some(None) => {
@@ -39,7 +39,7 @@ impl Source {
         Err(Uncountable::Opaque(cause))
     }
 
-    pub(super) fn analysis(&self) -> Result<Arc<Analysis>> {
+    fn analysis(&self) -> Result<Arc<Analysis>> {
         self.analysis.get_or_init(|| Analysis::of(&self.code).map(Arc::new)).clone()
     }
 }
@@ -76,5 +76,41 @@ pub(super) fn create(
 pub(super) fn unwrap(module: &mut &wgpu::ShaderModule) {
     if let Some(ours) = module.as_custom::<Custom<Module>>() {
         *module = &ours.0.real;
+    }
+}
+
+/// A shader stage of a descriptor, owned.
+#[derive(Debug)]
+pub(super) struct Program {
+    pub(super) real: wgpu::ShaderModule,
+    source: Arc<Source>,
+    pub(super) entry_point: Option<String>,
+    constants: Vec<(String, f64)>,
+}
+
+impl Program {
+    pub(super) fn new(
+        mut module: &wgpu::ShaderModule,
+        entry_point: Option<&str>,
+        options: &wgpu::PipelineCompilationOptions<'_>,
+    ) -> Result<Self, Uncountable> {
+        let source = Source::of(module)?;
+        unwrap(&mut module);
+        let constants =
+            options.constants.iter().map(|&(name, value)| (name.into(), value)).collect();
+        Ok(Self {
+            real: module.clone(),
+            source,
+            entry_point: entry_point.map(String::from),
+            constants,
+        })
+    }
+
+    pub(super) fn stage(&self, stage: naga::ShaderStage) -> Result<Stage> {
+        Stage::find(self.source.analysis()?, stage, self.entry_point.as_deref())
+    }
+
+    pub(super) fn constants(&self) -> Vec<(&str, f64)> {
+        self.constants.iter().map(|(name, value)| (name.as_str(), *value)).collect()
     }
 }

@@ -9,7 +9,7 @@ pub(crate) enum Channel {
     Occlusion,
     /// Samples counted by our shaders.
     Counter,
-    /// wgpu pipeline statistics.
+    /// Pipeline statistics: wgpu's, or the runs that our shaders count.
     Statistics,
     /// Timestamps. A slice is one tick.
     Ticks,
@@ -22,6 +22,9 @@ impl Channel {
         [Self::Occlusion, Self::Counter, Self::Statistics, Self::Ticks, Self::Done];
     /// Values in a slice of [`Channel::Statistics`], in the order of wgpu's flags.
     pub(crate) const STATISTICS: usize = 5;
+    pub(crate) const VERTEX_RUNS: usize = 0;
+    pub(crate) const FRAGMENT_RUNS: usize = 3;
+    pub(crate) const COMPUTE_RUNS: usize = 4;
 
     /// How many `u64` a slice holds.
     pub(crate) const fn width(self) -> usize {

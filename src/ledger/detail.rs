@@ -12,6 +12,9 @@ pub(crate) enum HostCount {
     /// Draws whose vertex count only the GPU knows.
     DrawsWithUnknownVertices,
     DrawsWithUnknownPrimitives,
+    /// Draws whose shaders should have counted their runs, and could not.
+    DrawsWithUnknownRuns,
+    DispatchesWithUnknownRuns,
     UploadedBytes,
     NanosWaiting,
     NanosSubmitting,

@@ -3,8 +3,8 @@
 use super::planner::Planner;
 use super::segment::PassKind;
 use super::splits::Needs;
-use crate::commands::{Command, Counted};
-use crate::count::Way;
+use crate::commands::Command;
+use crate::count::{Samples, Way};
 use crate::error::{Error, Result, Uncountable};
 use crate::ledger::{Channel, Channels};
 use crate::quirks::Quirk;
@@ -13,8 +13,10 @@ use crate::quirks::Quirk;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Planned {
     pub(crate) is_first_in_segment: bool,
-    /// If it is counted in shaders.
-    pub(crate) counted: Option<Counted>,
+    /// The channels that measure it, and those among them that start a slice.
+    pub(crate) channels: Channels,
+    pub(crate) started: Channels,
+    pub(crate) samples: Samples,
     /// It is counted only when it is made a second time.
     pub(crate) is_repeated: bool,
 }
@@ -66,13 +68,17 @@ impl Planner {
         }
         open.pacer.count_draw(vertices);
         self.draws += 1;
-        let counted =
-            Counted { is_layered: lanes.is_some(), is_new: starting.has(Channel::Counter) };
-        let counted = wanted.has(Channel::Counter).then_some(counted);
+        let way = counting.filter(|_| wanted.has(Channel::Counter));
         Some(Planned {
             is_first_in_segment: !std::mem::replace(&mut open.has_draws, true),
-            counted,
-            is_repeated: counted.is_some() && matches!(counting, Some(Way::SecondDraw)),
+            channels: wanted,
+            started: starting,
+            samples: match way {
+                Some(Way::Counter) => Samples::InCounter,
+                Some(Way::Attachment(_)) => Samples::InLane,
+                Some(Way::SecondDraw) | None => Samples::Uncounted,
+            },
+            is_repeated: matches!(way, Some(Way::SecondDraw)),
         })
     }
 

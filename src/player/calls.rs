@@ -67,8 +67,9 @@ impl Wgpu {
                 pass.set_blend_constant(wgpu::Color { r, g, b, a });
             }
             (Render(pass), Call::StencilReference(value)) => pass.set_stencil_reference(value),
-            (Compute(pass), Call::ComputePipeline(id)) => {
-                pass.set_pipeline(&operands.compute_pipelines[id])
+            (Compute(pass), Call::ComputePipeline { plain, counting }) => {
+                let id = counting.filter(|_| can_count).unwrap_or(plain);
+                pass.set_pipeline(&operands.compute_pipelines[id]);
             }
             (Compute(pass), Call::Direct(Arguments::Dispatch([x, y, z]))) => {
                 pass.dispatch_workgroups(x, y, z)

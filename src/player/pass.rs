@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use wgpu::{LoadOp, Operations, StoreOp};
 
-use super::calls::Wgpu;
+use super::calls::{Wgpu, either};
 use super::slots::Slots;
 use crate::commands::Attachments;
 use crate::error::{Result, Uncountable};
@@ -84,9 +84,11 @@ impl Live {
         let mut has_slots = |channel, count| count > 0 && slots.reserve(gpu, channel, count);
         let [has_set, has_counters] = [Channel::Occlusion, Channel::Counter]
             .map(|channel| has_slots(channel, segment.slices[channel]));
+        let counts_runs = gpu.counts_runs
+            && has_slots(Channel::Statistics, segment.slices[Channel::Statistics].min(1));
         let has_end_tick = segment.end_tick && slots.take(gpu, Channel::Ticks).is_some();
-        let can_count = has_counters && slots.failure.is_none();
-        if can_count && layered.is_none() {
+        let can_count = (has_counters || counts_runs) && slots.failure.is_none();
+        if has_counters && can_count && layered.is_none() {
             slots.map.clear_counters(encoder, segment.slices[Channel::Counter]);
         }
 
@@ -117,13 +119,13 @@ impl Live {
 
     /// Has the running slice's draws count in its counter, or in its lane.
     #[inline]
-    pub(super) fn bind_counter(&mut self, index: u32, slots: &Slots) {
-        let counter = match &self.layered {
+    pub(super) fn bind_counter(&mut self, channel: Channel, index: u32, slots: &Slots) {
+        let counter = match self.layered.as_ref().filter(|_| channel == Channel::Counter) {
             Some(layered) => Some(layered.layers.lane(layered.lanes_used(slots).saturating_sub(1))),
-            None => slots.map.latest_counter().filter(|_| self.can_count),
+            None => slots.map.latest_counter(channel).filter(|_| self.can_count),
         };
-        if let (Wgpu::Render(pass), Some((group, offset))) = (&mut self.pass, counter) {
-            pass.set_bind_group(index, group, &[offset]);
+        if let Some((group, offset)) = counter {
+            either!(&mut self.pass, pass => pass.set_bind_group(index, group, &[offset]));
         }
     }
 

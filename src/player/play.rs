@@ -51,8 +51,10 @@ impl Player {
                 Command::Call(ref call) => self.call(call, operands, &scratch),
                 Command::Start(channels) => self.start(gpu, channels),
                 Command::Stop(channels) => self.stop(channels),
-                Command::BindCounter(group) => {
-                    self.live.iter_mut().for_each(|live| live.bind_counter(group, &self.slots));
+                Command::BindCounter(channel, group) => {
+                    if let Some(live) = &mut self.live {
+                        live.bind_counter(channel, group, &self.slots);
+                    }
                 }
                 Command::Repeat(back) => {
                     let can_count = self.live.as_ref().is_some_and(|live| live.can_count);

@@ -55,7 +55,7 @@ impl Slots {
         self.reserve(gpu, channel, 1).then(|| self.map.runs[channel].take())?
     }
 
-    /// The same, for a channel whose pages are query sets.
+    /// The same. Returns the slot only if the channel's pages are query sets.
     #[inline]
     pub(super) fn take_in_set(
         &mut self,

@@ -309,9 +309,8 @@ impl<'a> Timing<'a> {
         self.track.measured(self.index)?.recorded.clone()
     }
 
-    /// Whether its time includes the work of counting samples in shaders, because it, a scope
-    /// around it or one inside it has [`Measure::SAMPLES`](super::Measure::SAMPLES) on a device
-    /// that counts so.
+    /// Whether its time includes the work of counting in shaders, because it, a scope around it
+    /// or one inside it has a [`Measure`](super::Measure) that this device counts so.
     pub fn includes_counting(&self) -> bool {
         self.track.includes_counting.get(self.index) == Some(&true)
     }

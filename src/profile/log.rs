@@ -51,7 +51,8 @@ impl Extras {
             samples: read::<Occlusion>(samples),
             statistics: read::<PipelineStatistics>(statistics),
             counts_in_shaders: samples
-                .is_some_and(|query| query.shape.channels.has(Channel::Counter)),
+                .is_some_and(|query| query.shape.channels.has(Channel::Counter))
+                || statistics.is_some_and(|query| query.core.gpu.counts_runs),
             recorded: self.recorded.clone().filter(|_| !self.is_open),
         }
     }

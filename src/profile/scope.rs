@@ -26,7 +26,7 @@ impl Measure {
     /// The samples that pass, as by an [`Occlusion`](crate::Occlusion) query. Where shaders count
     /// them, the time [includes that work](super::Timing::includes_counting).
     pub const SAMPLES: Self = Self { samples: true, ..Self::TIME };
-    /// The [`PipelineStatistics`](crate::PipelineStatistics).
+    /// The [`PipelineStatistics`](crate::PipelineStatistics), likewise.
     pub const STATISTICS: Self = Self { statistics: true, ..Self::TIME };
 
     /// A query that cannot be made leaves its value unknown.

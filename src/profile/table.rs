@@ -4,6 +4,7 @@ use std::fmt;
 use std::time::Duration;
 
 use super::{Frame, SHADER_COUNTING, Summary};
+use crate::PipelineStatistics;
 
 /// A label on one line, indented by its depth.
 fn indented(label: &str, depth: usize) -> String {
@@ -58,13 +59,16 @@ impl fmt::Display for Frame {
         }
         writeln!(formatter)?;
         let rows = self.scopes().map(|scope| {
-            let statistics = scope.statistics();
+            let statistic = |field: fn(PipelineStatistics) -> u64| {
+                let value = scope.statistics().map(field);
+                count(value.filter(|&value| value != PipelineStatistics::UNKNOWN))
+            };
             let cells = [
                 indented(scope.label(), scope.depth()),
                 milliseconds(scope.duration()),
                 count(scope.samples()),
-                count(statistics.map(|statistics| statistics.vertex_invocations)),
-                count(statistics.map(|statistics| statistics.clipper_primitives)),
+                statistic(|all| all.vertex_invocations),
+                statistic(|all| all.clipper_primitives),
             ];
             (cells, scope.includes_counting())
         });

@@ -189,7 +189,8 @@ fn counts(scope: Timing<'_>) -> impl Iterator<Item = (&'static str, u64)> {
             ("compute_invocations", statistics.compute_invocations),
         ]
     });
-    scope.samples().map(|samples| ("samples", samples)).into_iter().chain(statistics)
+    let known = statistics.filter(|&(_, count)| count != crate::PipelineStatistics::UNKNOWN);
+    scope.samples().map(|samples| ("samples", samples)).into_iter().chain(known)
 }
 
 /// Nanoseconds as microseconds, without rounding.

@@ -5,11 +5,16 @@ use crate::engine::Core;
 use crate::error::Result;
 use crate::gpu::Gpu;
 use crate::heap_type::UNKNOWN;
-use crate::ledger::{Channel, Entry, Shape};
+use crate::ledger::{Channel, Entry, HostCount, Shape};
 
 /// A query for how much work each stage did, and its answer.
 ///
 /// wgpu has no input-assembler statistics, so those two are counted from the draw calls.
+///
+/// Where the device has no statistics queries, shaders count their own runs, as
+/// `docs/counting.md` describes. The clipper's fields are then [`UNKNOWN`](Self::UNKNOWN). So are
+/// the runs of a stage if any of its work was bundled or raw, or had a plain wgpu pipeline or one
+/// with no room for a counter.
 #[doc(alias = "D3D12_QUERY_DATA_PIPELINE_STATISTICS")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -30,7 +35,7 @@ pub struct PipelineStatistics {
     /// Primitives that left the clipper.
     #[doc(alias = "CPrimitives")]
     pub clipper_primitives: u64,
-    /// Runs of fragment shaders. Drivers include helper runs, so this is no sample count.
+    /// Runs of fragment shaders. Drivers include helper runs, and shaders do not.
     #[doc(alias = "PSInvocations")]
     pub fragment_invocations: u64,
     /// Runs of compute shaders.
@@ -39,6 +44,9 @@ pub struct PipelineStatistics {
 }
 
 impl PipelineStatistics {
+    /// A count that could not be measured. It is [`QueryHeap::UNKNOWN`](crate::QueryHeap::UNKNOWN).
+    pub const UNKNOWN: u64 = UNKNOWN;
+
     /// Where wgpu's five values go in [`PipelineStatistics::to_array`].
     pub(crate) const POSITIONS: [u32; Channel::STATISTICS] = [2, 5, 6, 7, 10];
 
@@ -71,17 +79,19 @@ impl Recipe for PipelineStatistics {
         core.capabilities.statistics("a pipeline statistics query").map(Shape::detailed)
     }
 
-    fn answer(entry: &Entry, _: &Gpu) -> Self {
+    fn answer(entry: &Entry, gpu: &Gpu) -> Self {
         let detail = entry.detail();
         let [vertex, clipper_in, clipper_out, fragment, compute] = detail.statistics;
+        let runs = |runs, missed: HostCount| if detail.host[missed] > 0 { UNKNOWN } else { runs };
+        let clipper = |count| if gpu.counts_runs { UNKNOWN } else { count };
         Self {
             input_vertices: detail.host.vertices(),
             input_primitives: detail.host.primitives(),
-            vertex_invocations: vertex,
-            clipper_invocations: clipper_in,
-            clipper_primitives: clipper_out,
-            fragment_invocations: fragment,
-            compute_invocations: compute,
+            vertex_invocations: runs(vertex, HostCount::DrawsWithUnknownRuns),
+            clipper_invocations: clipper(clipper_in),
+            clipper_primitives: clipper(clipper_out),
+            fragment_invocations: runs(fragment, HostCount::DrawsWithUnknownRuns),
+            compute_invocations: runs(compute, HostCount::DispatchesWithUnknownRuns),
         }
     }
 }
@@ -120,7 +130,7 @@ pub struct CacheUtilization {
     /// Always `None`: wgpu has no counter for it.
     pub texture_hit_percent: Option<f32>,
     /// The share of vertices and indices drawn that ran no vertex shader. `None` if nothing was
-    /// drawn, or if [`PipelineStatistics::input_vertices`] is unknown.
+    /// drawn, or if [`PipelineStatistics`] would not know the vertices or their runs.
     pub vertex_hit_percent: Option<f32>,
 }
 
@@ -134,6 +144,7 @@ impl Recipe for CacheUtilization {
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {
         let all = PipelineStatistics::answer(entry, gpu);
         let hits = |drawn: u64| percent(drawn.saturating_sub(all.vertex_invocations), drawn);
-        Self { texture_hit_percent: None, vertex_hit_percent: all.input_vertices.and_then(hits) }
+        let drawn = all.input_vertices.filter(|_| all.vertex_invocations != UNKNOWN);
+        Self { texture_hit_percent: None, vertex_hit_percent: drawn.and_then(hits) }
     }
 }

@@ -61,8 +61,11 @@ impl<'a> ComputePass<'a> {
         Self { stream, encoder }
     }
 
-    /// Sets the pipeline.
+    /// Sets the pipeline: a [`ComputePipeline`](crate::ComputePipeline) or a plain one.
     pub fn set_pipeline(&mut self, pipeline: &wgpu::ComputePipeline) {
+        #[cfg(feature = "layer")]
+        crate::layer::set_compute_pipeline(self.stream, pipeline);
+        #[cfg(not(feature = "layer"))]
         self.stream.set_compute_pipeline(pipeline);
     }
 

@@ -3,9 +3,10 @@
 use wgpu::PrimitiveTopology as Topology;
 
 use super::base::Stream;
-use crate::commands::{Arguments, Bound, Call, Command, Counted, Id, Indirect, Rare, User};
+use crate::commands::{Arguments, Bound, Call, Command, Id, Indirect, Rare, User};
+use crate::count::{Choice, Samples};
 use crate::error::{Error, Result, Uncountable, check_buffer};
-use crate::ledger::{Channels, HostCount};
+use crate::ledger::{Channel, Channels, HostCount};
 use crate::plan::PassKind;
 use crate::player::Wgpu;
 
@@ -37,12 +38,15 @@ impl Stream {
     /// Plans a draw, and brings wgpu's state up to date. Returns false if it must be left out.
     #[inline(always)]
     fn prepare(&mut self, user: User, vertices: u32, wanted: Channels) -> bool {
+        let counts_runs = wanted.has(Channel::Statistics)
+            && self.core.gpu.counts_runs
+            && self.can_count_runs(user, wanted);
         let (pipeline, gpu) = (self.state.pipeline(), &self.core.gpu);
         let is_ready = !matches!((user, pipeline), (User::Draw { .. }, Bound::Nothing));
         let way = || match (user, pipeline) {
             (User::Bundles, _) => Err(Uncountable::RenderBundle.into()),
             (User::RawPass, _) => Err(Uncountable::RawPass.into()),
-            (_, Bound::Countable(pipeline)) => Ok(&pipeline.variant(gpu, wanted)?.way),
+            (_, Bound::Countable(pipeline)) => Ok(&pipeline.variant(gpu, wanted, counts_runs)?.way),
             _ => Err(Uncountable::PlainPipeline.into()),
         };
         let planned = if is_ready { self.planner.draw(vertices, wanted, way) } else { None };
@@ -51,13 +55,31 @@ impl Stream {
         if planned.is_first_in_segment {
             self.state.enter_segment();
         }
+        let counts_runs = counts_runs && planned.channels.has(Channel::Statistics);
         self.state.apply(
             user,
-            planned.counted.filter(|_| !planned.is_repeated),
+            Choice { samples: planned.samples, counts_runs },
+            planned.started,
             &mut self.operands,
             &mut self.planner.plan.commands,
         );
         true
+    }
+
+    /// If not, the runs of its stages are unknown to the open queries.
+    fn can_count_runs(&mut self, user: User, wanted: Channels) -> bool {
+        let can_count = match self.state.pipeline() {
+            _ if self.planner.is_raw() || !matches!(user, User::Draw { .. }) => false,
+            Bound::Countable(pipeline) => pipeline.can_count_runs(&self.core.gpu, wanted),
+            Bound::Compute(_, Some(pipeline)) => pipeline.can_count_runs(&self.core.gpu),
+            _ => false,
+        };
+        let missed = match self.planner.is_in(PassKind::Compute) {
+            true => HostCount::DispatchesWithUnknownRuns,
+            false => HostCount::DrawsWithUnknownRuns,
+        };
+        self.planner.slicer.host.add(missed, u64::from(!can_count));
+        can_count
     }
 
     #[cold]
@@ -92,13 +114,13 @@ impl Stream {
 
     #[cold]
     fn repeat_draw(&mut self) {
-        let (commands, counted) =
-            (&mut self.planner.plan.commands, Counted { is_layered: false, is_new: true });
+        let commands = &mut self.planner.plan.commands;
         let drawn = commands.len() - 1;
         // The indices are bound already, if the draw has any.
         self.state.apply(
             User::Draw { indexed: false },
-            Some(counted),
+            Choice { samples: Samples::InCounter, counts_runs: false },
+            Channel::Counter.only(),
             &mut self.operands,
             commands,
         );

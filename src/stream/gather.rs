@@ -8,7 +8,7 @@ use crate::gpu::{GatherJob, Gpu, Kernel};
 use crate::heap_type::{HeapQueryType, HeapType, UNKNOWN};
 use crate::ledger::{Channel, Issue, PerChannel, QueryId, RecordingId, SliceRange};
 use crate::plan::Planner;
-use crate::query::PipelineStatistics;
+use crate::query::{PipelineStatistics, Recipe};
 use crate::util::lock;
 
 /// A part of a heap query that is closed, and not yet in the heap's buffer.
@@ -17,8 +17,9 @@ struct Ungathered {
     store: Arc<HeapStore>,
     index: u32,
     part: SliceRange,
-    /// The input assembler's vertices and primitives, over all parts so far.
-    inputs: [u64; 2],
+    /// What the CPU knows of its statistics, over all parts so far: the input assembler's counts,
+    /// and which others are unknown.
+    statistics: Option<Box<[u64; 11]>>,
 }
 
 impl Ungathered {
@@ -48,9 +49,9 @@ impl Gather {
         let ledger = core.ledger();
         let part = ledger.latest_part(query).filter(|part| part.recording == recording);
         if let (Some(part), Ok(entry)) = (part, ledger.entry(query)) {
-            let host = &entry.detail().host;
-            let inputs = [host.vertices(), host.primitives()].map(|count| count.unwrap_or(UNKNOWN));
-            self.0.push(Ungathered { store: Arc::clone(store), index, part, inputs });
+            let statistics = (part.channel == Channel::Statistics)
+                .then(|| Box::new(PipelineStatistics::answer(entry, &core.gpu).to_array()));
+            self.0.push(Ungathered { store: Arc::clone(store), index, part, statistics });
         }
     }
 
@@ -130,7 +131,7 @@ impl Gather {
 }
 
 fn add_jobs(jobs: &mut Vec<GatherJob>, ungathered: &Ungathered, origin: u32, round: u32) {
-    let Ungathered { store, index, part, inputs } = ungathered;
+    let Ungathered { store, index, part, statistics } = ungathered;
     let Some(left) = (part.slices.len() as u32)
         .checked_sub(round * SLICES_PER_JOB)
         .filter(|&left| left > 0 || round == 0)
@@ -146,24 +147,24 @@ fn add_jobs(jobs: &mut Vec<GatherJob>, ungathered: &Ungathered, origin: u32, rou
         destination: *index,
         ..GatherJob::default()
     };
-    match store.ty {
-        HeapType::PipelineStatistics => {
+    match (store.ty, statistics) {
+        (_, Some(statistics)) => {
             let record = store.position(HeapQueryType::PipelineStatistics, *index);
-            jobs.extend((0..).zip(PipelineStatistics::POSITIONS).map(|(field, position)| {
-                GatherJob {
-                    first: sum.first.wrapping_add(field),
-                    destination: record + position,
-                    ..sum
+            for (position, &base) in (0..).zip(&**statistics) {
+                let destination = record + position;
+                match PipelineStatistics::POSITIONS.iter().position(|&own| own == position) {
+                    Some(field) if base != UNKNOWN => {
+                        let first = sum.first.wrapping_add(field as u32);
+                        jobs.push(GatherJob { first, destination, ..sum });
+                    }
+                    _ if round == 0 => {
+                        jobs.push(GatherJob { base, destination, ..GatherJob::default() });
+                    }
+                    _ => {}
                 }
-            }));
-            let known = (record..).zip(*inputs).filter(|_| round == 0);
-            jobs.extend(known.map(|(destination, base)| GatherJob {
-                base,
-                destination,
-                ..GatherJob::default()
-            }));
+            }
         }
-        HeapType::Occlusion => {
+        (HeapType::Occlusion, _) => {
             jobs.push(GatherJob {
                 binary_destination: store.position(HeapQueryType::BinaryOcclusion, *index),
                 ..sum

@@ -38,7 +38,8 @@ impl Stream {
     }
 
     pub(crate) fn set_compute_pipeline(&mut self, pipeline: &wgpu::ComputePipeline) {
-        self.state.set_pipeline(Bound::Compute(pipeline.clone()));
+        let countable = self.core.gpu.counts_runs.then(|| self.core.shaders.countable(pipeline));
+        self.state.set_pipeline(Bound::Compute(pipeline.clone(), countable.flatten()));
     }
 
     #[inline]

@@ -1,16 +1,13 @@
 //! What the layer needs in order to record any program that wgpu would take.
 
-use std::sync::Arc;
-
 use super::base::Stream;
 use crate::commands::{Bound, Id, Rare, State, User};
-use crate::count::Countable;
 use crate::error::Error;
 use crate::ledger::Channel;
 
 impl Stream {
-    pub(crate) fn set_countable(&mut self, pipeline: Arc<Countable>) {
-        self.state.set_pipeline(Bound::Countable(pipeline));
+    pub(crate) fn set_bound(&mut self, pipeline: Bound) {
+        self.state.set_pipeline(pipeline);
     }
 
     /// Names a buffer for the calls that [`Stream::set`] takes, until the next play.

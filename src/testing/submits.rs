@@ -156,15 +156,16 @@ impl Queries {
     }
 }
 
+/// An unknown count is the greatest, so it stays unknown.
 fn add(one: PipelineStatistics, other: PipelineStatistics) -> PipelineStatistics {
     let known = |one: Option<u64>, other: Option<u64>| Some(one? + other?);
     PipelineStatistics {
         input_vertices: known(one.input_vertices, other.input_vertices),
         input_primitives: known(one.input_primitives, other.input_primitives),
-        vertex_invocations: one.vertex_invocations + other.vertex_invocations,
-        clipper_invocations: one.clipper_invocations + other.clipper_invocations,
-        clipper_primitives: one.clipper_primitives + other.clipper_primitives,
-        fragment_invocations: one.fragment_invocations + other.fragment_invocations,
-        compute_invocations: one.compute_invocations + other.compute_invocations,
+        vertex_invocations: one.vertex_invocations.saturating_add(other.vertex_invocations),
+        clipper_invocations: one.clipper_invocations.saturating_add(other.clipper_invocations),
+        clipper_primitives: one.clipper_primitives.saturating_add(other.clipper_primitives),
+        fragment_invocations: one.fragment_invocations.saturating_add(other.fragment_invocations),
+        compute_invocations: one.compute_invocations.saturating_add(other.compute_invocations),
     }
 }

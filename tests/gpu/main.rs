@@ -41,4 +41,5 @@ mod quirks;
 mod recorder;
 mod scenes;
 mod soak;
+mod statistics;
 mod uncountable;

@@ -321,45 +321,55 @@ impl Rig {
         let module = &self
             .engine()
             .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/features.wgsl"))?;
-        let mut descriptor = wgpu::RenderPipelineDescriptor {
-            label: None,
-            layout,
-            vertex: wgpu::VertexState {
-                module,
-                entry_point: Some("cover"),
-                compilation_options: Default::default(),
-                buffers: &[],
-            },
-            primitive: Default::default(),
-            depth_stencil: Some(wgpu::DepthStencilState {
-                format: canvas::DEPTH,
-                depth_write_enabled: Some(false),
-                depth_compare: Some(wgpu::CompareFunction::Less),
-                stencil: Default::default(),
-                bias: Default::default(),
-            }),
-            multisample: wgpu::MultisampleState {
-                count: self.painter.samples,
-                ..Default::default()
-            },
-            fragment: Some(wgpu::FragmentState {
-                module,
-                entry_point: Some(fragment),
-                compilation_options: Default::default(),
-                targets,
-            }),
-            multiview_mask: None,
-            cache: None,
-        };
+        let mut descriptor = untested(module, "cover", fragment, targets);
+        (descriptor.layout, descriptor.multisample.count) = (layout, self.painter.samples);
+        (descriptor.depth_stencil.iter_mut())
+            .for_each(|depth| depth.depth_compare = Some(wgpu::CompareFunction::Less));
         adjust(&mut descriptor);
         self.engine().create_render_pipeline(&descriptor)
     }
 }
 
+/// A pipeline for the target whose depth test always passes, and writes nothing.
+pub fn untested<'a>(
+    module: &'a wgpu::ShaderModule,
+    vertex: &'a str,
+    fragment: &'a str,
+    targets: &'a [Option<wgpu::ColorTargetState>],
+) -> wgpu::RenderPipelineDescriptor<'a> {
+    wgpu::RenderPipelineDescriptor {
+        label: None,
+        layout: None,
+        vertex: wgpu::VertexState {
+            module,
+            entry_point: Some(vertex),
+            compilation_options: Default::default(),
+            buffers: &[],
+        },
+        primitive: Default::default(),
+        depth_stencil: Some(wgpu::DepthStencilState {
+            format: canvas::DEPTH,
+            depth_write_enabled: Some(false),
+            depth_compare: Some(wgpu::CompareFunction::Always),
+            stencil: Default::default(),
+            bias: Default::default(),
+        }),
+        multisample: Default::default(),
+        fragment: Some(wgpu::FragmentState {
+            module,
+            entry_point: Some(fragment),
+            compilation_options: Default::default(),
+            targets,
+        }),
+        multiview_mask: None,
+        cache: None,
+    }
+}
+
 /// A compute pipeline whose every workgroup adds 1 to the first word of a buffer.
 pub struct Adder {
-    pipeline: wgpu::ComputePipeline,
-    group: wgpu::BindGroup,
+    pub pipeline: wgpu::ComputePipeline,
+    pub group: wgpu::BindGroup,
     pub total: wgpu::Buffer,
 }
 
