@@ -94,6 +94,13 @@ impl Layers {
         pass.draw(0..4, 0..self.view.texture().format().components().into());
     }
 
+    /// The last command of a pass, as GL resolves only what is inside the scissor.
+    pub(crate) fn uncover(&self, pass: &mut wgpu::RenderPass<'_>) {
+        if let Some(resolved) = self.resolved.as_ref().map(wgpu::TextureView::texture) {
+            pass.set_scissor_rect(0, 0, resolved.width(), resolved.height());
+        }
+    }
+
     /// Sums the lanes after a pass, and stores the first of them in `slots` of `counters`.
     pub(crate) fn sum(
         &self,

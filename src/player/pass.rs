@@ -129,7 +129,10 @@ impl Live {
         }
     }
 
-    pub(super) fn close(self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder, slots: &Slots) {
+    pub(super) fn close(mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder, slots: &Slots) {
+        if let (Some(layered), Wgpu::Render(pass)) = (&self.layered, &mut self.pass) {
+            layered.layers.uncover(pass);
+        }
         drop(self.pass);
         if let Some(layered) = self.layered
             && let Some((page, next)) = slots.map.runs[Channel::Counter].next()

@@ -41,6 +41,18 @@ fn the_cheap_way_is_used_only_where_it_is_right() {
 }
 
 #[test]
+fn a_later_scissor_hides_nothing_of_an_earlier_count() {
+    on(&Profile::ALL.map(|profile| profile.setup().sample_count(4)), |rig| {
+        rig.assert_samples(4 * (40 * 30 + 5 * 5), |context| {
+            rig.painter.draw(context, Rect::new(10, 10, 40, 30, 0.5).writing()).unwrap();
+            context.set_scissor_rect(0, 0, 5, 5);
+            rig.painter.draw(context, wall()).unwrap();
+        });
+        Ok(())
+    });
+}
+
+#[test]
 fn a_shader_can_set_its_own_depth() {
     everywhere(|rig| {
         let pipeline = rig.feature_pipeline("own_depth", |_| {})?;
