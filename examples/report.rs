@@ -196,6 +196,11 @@ fn answer(query: &d3d9::Query, context: &mut Context) -> Result<Value> {
             waiting_for_gpu_to_accept_more_commands_time_percent,
             waiting_for_gpu_to_stay_within_latency_time_percent
         ),
+        d3d9::D3DQUERYTYPE_VERTEXTIMINGS | d3d9::D3DQUERYTYPE_PIXELTIMINGS => fields!(
+            read::<d3d9::StageTimings>(query, context)?,
+            memory_processing_percent,
+            computation_processing_percent
+        ),
         d3d9::D3DQUERYTYPE_BANDWIDTHTIMINGS => fields!(
             read::<d3d9::BandwidthTimings>(query, context)?,
             max_bandwidth_utilized,

@@ -189,6 +189,9 @@ pub enum Uncountable {
     /// wgpu gives a query one slot, and a multiview pass needs one for each view.
     #[error("the pass is multiview; measure in a pass with one view")]
     Multiview,
+    /// A stage timing needs each draw made again, and one cannot be. Holds the cause.
+    #[error("a draw cannot be made again to time its stages, because {0}; `pause` around it")]
+    NoRedraw(&'static str),
 }
 
 /// Why a buffer does not suit a call.

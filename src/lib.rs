@@ -22,13 +22,17 @@
 //! Commands are methods of the traits [`Record`], [`Draw`] and [`Encode`], which the [`prelude`]
 //! brings in. Each module is a cargo feature, and all but `layer` and `testing` are on by default.
 //! The features `spirv` and `glsl` make such shader modules countable.
+//! The feature `stage-timings` measures [`VertexTimings`] and [`PixelTimings`] by experiment.
 //! The features `tracy` and `puffin` connect the profiler to those tools.
 //!
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
 //! run on software Vulkan, GL, DX12 and WebGPU drivers, and not on Metal, Windows or any real GPU.
 
 // The lower layers serve every feature. With all of them on, nothing may be unused.
-#![cfg_attr(not(all(feature = "cull", feature = "d3d9", feature = "profile")), allow(dead_code))]
+#![cfg_attr(
+    not(all(feature = "cull", feature = "d3d9", feature = "profile", feature = "stage-timings")),
+    allow(dead_code)
+)]
 
 mod commands;
 mod compat;
@@ -57,6 +61,8 @@ pub mod profile;
 mod query;
 mod quirks;
 mod record;
+#[cfg(feature = "stage-timings")]
+mod stages;
 mod stream;
 #[cfg(feature = "testing")]
 pub mod testing;

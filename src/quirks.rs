@@ -53,7 +53,7 @@ quirks! {
     /// the shader. One that may discard is counted by attachment.
     DiscardKeepsRunning if (Metal, _),
     /// wgpu's GL back end cannot bind a multisampled texture, so the counting attachment is
-    /// resolved before it is summed.
+    /// resolved before it is summed. It resolves only what lies inside the last scissor.
     NoMultisampledBindings if (Gl, _),
     /// wgpu's GL back end gives a colour target the blend of another when one before it is absent.
     /// The counting attachment fills one gap, and a pipeline with more is refused.
@@ -73,6 +73,9 @@ quirks! {
     /// A shader run that has nothing to do costs as much as any other, as seen on Mesa 22. The
     /// counting attachment is summed by few workgroups.
     IdleInvocationsCost if (_, Driver::Llvmpipe),
+    /// Vertices are shaded before any of the timestamps around them is taken, as seen on Mesa 22. The
+    /// stage timings that depend on them are unknown.
+    TicksMissVertexWork if (Gl, Driver::Llvmpipe),
     /// wgpu's occlusion queries give no answers, so shaders answer yes-or-no queries too. On WebGL2
     /// wgpu reads them too early (wgpu 9665). On WebGPU the engine tries one when it is created,
     /// as wgpu 30 and 31 do not hand the set to the browser.

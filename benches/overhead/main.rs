@@ -13,6 +13,7 @@ mod ours;
 mod polling;
 mod raw;
 mod stage;
+mod timings;
 
 use std::alloc::System;
 
@@ -45,6 +46,7 @@ fn main() -> Result<()> {
         ("bytes", bytes),
         ("layer", layer::figures),
         ("layer.large", layer::large),
+        ("stages", timings::figures),
     ];
     let wanted: Vec<_> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

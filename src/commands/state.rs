@@ -121,6 +121,13 @@ impl State {
         }
     }
 
+    /// A call that sets the first `bytes` of the immediates as they are now.
+    pub(crate) fn restate_immediates(&self, bytes: u32, operands: &mut Operands) -> Option<Call> {
+        let mut words = self.bindings.immediates.clone();
+        words.resize(bytes as usize / 4, 0);
+        (bytes > 0).then(|| Call::Immediates { offset: 0, words: operands.add_words(&words) })
+    }
+
     pub(crate) fn viewport(&self) -> Option<[f32; 6]> {
         let Some(Call::Viewport(viewport)) = self.bindings.calls[VIEWPORT] else { return None };
         Some(viewport)

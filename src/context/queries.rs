@@ -31,7 +31,10 @@ impl Recipe for VertexStats {
     const ROLE: Role = Role::VertexStats;
 
     fn shape(core: &Core) -> Result<Shape> {
-        Ok(Shape { tolerant: true, ..Shape::detailed(core.capabilities.clipper("VERTEXSTATS")?) })
+        Ok(Shape {
+            tolerated: Channel::Statistics.only(),
+            ..Shape::detailed(core.capabilities.clipper("VERTEXSTATS")?)
+        })
     }
 
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {

@@ -3,12 +3,11 @@
 use std::sync::OnceLock;
 
 use super::blueprint::Program;
-use super::countable::lasting;
 use super::layout::Bindings;
 use super::shader::Stage;
 use super::transform;
 use crate::error::Result;
-use crate::gpu::{Gpu, describe_ir, once};
+use crate::gpu::{Gpu, describe_ir, once_or_never};
 
 #[derive(Debug)]
 pub(crate) struct CountableCompute {
@@ -17,8 +16,8 @@ pub(crate) struct CountableCompute {
     /// How many bytes of immediates its shader reads.
     #[cfg(wgpu_30)]
     pub(crate) immediate_size: u32,
-    /// The variant, and the group that it counts in. `None` if there is no room.
-    variant: OnceLock<Option<(wgpu::ComputePipeline, u8)>>,
+    /// The variant, and the group that it counts in.
+    variant: OnceLock<Result<(wgpu::ComputePipeline, u8)>>,
 }
 
 impl CountableCompute {
@@ -37,11 +36,11 @@ impl CountableCompute {
     }
 
     pub(crate) fn built(&self) -> Option<&(wgpu::ComputePipeline, u8)> {
-        self.variant.get()?.as_ref()
+        self.variant.get()?.as_ref().ok()
     }
 
     pub(crate) fn can_count_runs(&self, gpu: &Gpu) -> bool {
-        matches!(once(&self.variant, || Ok(lasting(self.build(gpu))?.ok())), Ok(Some(_)))
+        once_or_never(&self.variant, || self.build(gpu)).is_ok()
     }
 
     fn build(&self, gpu: &Gpu) -> Result<(wgpu::ComputePipeline, u8)> {

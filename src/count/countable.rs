@@ -12,7 +12,7 @@ use super::method::Host;
 use super::registry::Shaders;
 use super::variant::Variant;
 use crate::error::{Error, Result};
-use crate::gpu::{Gpu, once};
+use crate::gpu::{Gpu, once, once_or_never};
 use crate::ledger::{Channel, Channels};
 
 /// What a draw counts its samples in.
@@ -44,7 +44,10 @@ pub(crate) struct Countable {
     pub(crate) immediate_size: Option<u32>,
     family: Result<Family>,
     /// The pipeline that counts its shaders' runs, and those that count its samples too.
-    with_statistics: OnceLock<Option<(wgpu::RenderPipeline, Box<Family>)>>,
+    with_statistics: OnceLock<Result<(wgpu::RenderPipeline, Box<Family>)>>,
+    /// What `stages` makes of it.
+    #[cfg(feature = "stage-timings")]
+    pub(crate) redraws: [OnceLock<Result<wgpu::RenderPipeline>>; 6],
 }
 
 /// The variants of one blueprint that count samples.
@@ -81,16 +84,7 @@ impl Family {
         if !disturbs && let Some(variant) = once(&self.counter, build)? {
             return Ok(variant);
         }
-        let built = once(&self.layered, || lasting(blueprint.with_attachment(gpu, plain)));
-        built?.as_ref().map_err(Error::clone)
-    }
-}
-
-/// Sets apart the failure that may pass, so that it is not remembered.
-pub(super) fn lasting<T>(result: Result<T>) -> Result<Result<T>> {
-    match result {
-        Err(Error::OutOfMemory) => Err(Error::OutOfMemory),
-        result => Ok(result),
+        once_or_never(&self.layered, || blueprint.with_attachment(gpu, plain))
     }
 }
 
@@ -132,14 +126,20 @@ impl Countable {
             immediate_size,
             family: blueprint.map(Family::new).ok_or(Error::WrongEngine),
             with_statistics: OnceLock::new(),
+            #[cfg(feature = "stage-timings")]
+            redraws: Default::default(),
         })
     }
 
     fn family(&self, counts_runs: bool) -> Result<&Family> {
         match self.with_statistics.get() {
-            Some(Some((_, family))) if counts_runs => Ok(family),
+            Some(Ok((_, family))) if counts_runs => Ok(family),
             _ => self.family.as_ref().map_err(Error::clone),
         }
+    }
+
+    pub(crate) fn blueprint(&self) -> Option<&Blueprint> {
+        self.family.as_ref().ok().map(|family| &family.blueprint)
     }
 
     /// The chosen variant, if it has been built.
@@ -156,7 +156,7 @@ impl Countable {
         ];
         let pipeline = match variant {
             Some(variant) => &variant.pipeline,
-            None => &self.with_statistics.get()?.as_ref()?.0,
+            None => &self.with_statistics.get()?.as_ref().ok()?.0,
         };
         Some((pipeline, groups.map(|group| group.map(|group| group as u8))))
     }
@@ -174,12 +174,12 @@ impl Countable {
 
     /// Whether its shaders can count their runs in such a draw. Its samples come first.
     pub(crate) fn can_count_runs(&self, gpu: &Gpu, channels: Channels) -> bool {
-        let built = once(&self.with_statistics, || {
-            let built = self.family(false)?.blueprint.with_statistics(gpu, &self.plain);
-            let built = lasting(built)?.ok();
-            Ok(built.map(|(pipeline, blueprint)| (pipeline, Box::new(Family::new(blueprint)))))
+        let built = once_or_never(&self.with_statistics, || {
+            let own = &self.family(false)?.blueprint;
+            let (pipeline, blueprint) = own.with_statistics(gpu, &self.plain)?;
+            Ok((pipeline, Box::new(Family::new(blueprint))))
         });
-        matches!(built, Ok(Some(_)))
+        built.is_ok()
             && (!channels.has(Channel::Counter) || self.variant(gpu, channels, true).is_ok())
     }
 }
@@ -196,6 +196,8 @@ impl Countable {
             immediate_size: None,
             family: Err(Error::WrongEngine),
             with_statistics: OnceLock::new(),
+            #[cfg(feature = "stage-timings")]
+            redraws: Default::default(),
         }
     }
 

@@ -17,7 +17,7 @@ pub(crate) struct Bindings {
     groups: BTreeMap<u32, BTreeMap<u32, Option<wgpu::BindGroupLayoutEntry>>>,
     /// The group in which the shaders count their runs, if they do.
     statistics: Option<(u32, wgpu::BindGroupLayout)>,
-    pub(super) immediate_size: u32,
+    pub(crate) immediate_size: u32,
 }
 
 impl Bindings {

@@ -69,6 +69,8 @@ pub(super) enum Host {
 pub(crate) struct Traits {
     pub(super) fragment: Effects,
     pub(super) writes_depth_or_stencil: bool,
+    /// Either of its shaders does.
+    pub(crate) writes_storage: bool,
     /// Forcing the depth and stencil tests early would change nothing but the shader's runs.
     pub(super) may_test_early: bool,
     /// Where a storage counter gives the exact count and leaves the picture alone, if anywhere.
@@ -111,7 +113,8 @@ impl Traits {
             _ if fragment.discards || writes_depth_or_stencil || vertex.writes_storage => None,
             _ => Some(Host::SecondDraw),
         };
-        Self { fragment, writes_depth_or_stencil, may_test_early, host }
+        let writes_storage = vertex.writes_storage || fragment.writes_storage;
+        Self { fragment, writes_depth_or_stencil, writes_storage, may_test_early, host }
     }
 }
 

@@ -12,7 +12,7 @@ mod shader;
 mod tests;
 mod transform;
 #[cfg(test)]
-mod translation;
+pub(crate) mod translation;
 mod variant;
 mod wrapper;
 
@@ -22,9 +22,13 @@ pub(crate) use countable::{Choice, Countable, CounterGroups, Samples};
 pub use method::CountingMethod;
 pub(crate) use registry::Shaders;
 pub use registry::{ComputePipeline, ShaderModule};
+#[cfg(any(feature = "layer", feature = "stage-timings"))]
+pub(crate) use shader::Stage;
 pub(crate) use variant::Way;
-#[cfg(feature = "layer")]
+#[cfg(feature = "stage-timings")]
 pub(crate) use {
-    layout::derive_layout,
-    shader::{Analysis, Stage},
+    blueprint::Program,
+    wrapper::{SPAN, Value, Wrapper},
 };
+#[cfg(feature = "layer")]
+pub(crate) use {layout::derive_layout, shader::Analysis};

@@ -66,7 +66,7 @@ impl Analysis {
 #[derive(Clone, Debug)]
 pub(crate) struct Stage {
     pub(super) analysis: Arc<Analysis>,
-    pub(super) index: usize,
+    pub(crate) index: usize,
 }
 
 impl Stage {
@@ -85,16 +85,20 @@ impl Stage {
         Ok(Self { analysis, index })
     }
 
-    pub(super) fn module(&self) -> &naga::Module {
+    pub(crate) fn module(&self) -> &naga::Module {
         &self.analysis.module
     }
 
-    pub(super) fn entry_point(&self) -> &naga::EntryPoint {
+    pub(crate) fn entry_point(&self) -> &naga::EntryPoint {
         &self.module().entry_points[self.index]
     }
 
-    pub(super) fn info(&self) -> &FunctionInfo {
+    pub(crate) fn info(&self) -> &FunctionInfo {
         self.analysis.info.get_entry_point(self.index)
+    }
+
+    pub(crate) fn info_of(&self, function: naga::Handle<naga::Function>) -> &FunctionInfo {
+        &self.analysis.info[function]
     }
 
     pub(super) fn used_globals(

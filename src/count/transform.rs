@@ -82,16 +82,7 @@ pub(super) fn with_layer(
         arg3: None,
     }));
     let ty = wrapper.ty(TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::F32 });
-    outputs.push((
-        ty,
-        Binding::Location {
-            location,
-            interpolation: Some(naga::Interpolation::Perspective),
-            sampling: None,
-            blend_src: None,
-            per_primitive: false,
-        },
-    ));
+    outputs.push((ty, Wrapper::color(location)));
 
     /// No output is larger, or needs more alignment.
     const STRIDE: u32 = 16;

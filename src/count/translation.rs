@@ -71,7 +71,7 @@ fn translate(stage: &Stage) -> [String; 2] {
     [hlsl, msl]
 }
 
-fn translate_variant(module: naga::Module) -> [String; 2] {
+pub(crate) fn translate_variant(module: naga::Module) -> [String; 2] {
     translate(&Stage { analysis: Arc::new(Analysis::new(module, "").unwrap()), index: 0 })
 }
 
@@ -82,40 +82,47 @@ fn shaders_in(folder: &Path) -> Vec<(String, String)> {
     paths.flat_map(|path| if path.is_dir() { shaders_in(&path) } else { read(&path) }).collect()
 }
 
-#[test]
-fn every_shader_and_its_counting_variants_translate_to_hlsl_and_msl() {
+/// Every entry point under `shaders`. Each is printed as it is given, to name a failure.
+pub(crate) fn entry_points() -> impl Iterator<Item = Stage> {
     let folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
     let folder = folders.map(|folder| folder.join("shaders")).find(|folder| folder.exists());
     let mut shaders = shaders_in(&folder.unwrap());
     shaders.push(("the multisampled sum".into(), Kernel::SumMultisampledLayers.source().0));
-    let mut variants = 0;
-    for (path, wgsl) in shaders.into_iter().filter(|(path, _)| !path.ends_with(".glsl")) {
+    shaders.into_iter().filter(|(path, _)| !path.ends_with(".glsl")).flat_map(|(path, wgsl)| {
         // One test shader leaves its texture types to be filled in.
         let wgsl =
             wgsl.replace("TEXTURE<", "texture_2d<").replace(": DEPTH;", ": texture_depth_2d;");
         let analysis = Arc::new(Analysis::parse(&wgsl).unwrap());
-        for index in 0..analysis.module.entry_points.len() {
+        (0..analysis.module.entry_points.len()).map(move |index| {
             let stage = Stage { analysis: Arc::clone(&analysis), index };
             println!("{path}: {}", stage.entry_point().name);
-            translate(&stage);
-            let (group, effects) = (Bindings::of([&stage]).first_free_group(), Effects::of(&stage));
-            let [hlsl, msl] = translate_variant(transform::with_statistics(&stage, group, false));
-            assert!(hlsl.contains("InterlockedAdd") && msl.contains("atomic_fetch_add"));
-            if stage.entry_point().stage != naga::ShaderStage::Fragment {
-                continue;
-            }
-            for group in [Some(group), None].into_iter().filter(|_| !effects.has_second_source) {
-                let [hlsl, msl] = translate_variant(transform::with_layer(&stage, 2, group, false));
-                assert!(hlsl.contains("SV_Target2") && msl.contains("[[color(2)]]"));
-                assert_eq!(hlsl.contains("InterlockedMax"), group.is_some());
-            }
-            if !effects.sets_depth_or_coverage {
-                let [hlsl, msl] = translate_variant(transform::with_counter(&stage, group, true));
-                assert!(hlsl.contains("[earlydepthstencil]") && hlsl.contains("InterlockedAdd"));
-                assert!(msl.contains("early_fragment_tests") && msl.contains("atomic_fetch_add"));
-            }
-            variants += 1;
+            stage
+        })
+    })
+}
+
+#[test]
+fn every_shader_and_its_counting_variants_translate_to_hlsl_and_msl() {
+    let mut variants = 0;
+    for stage in entry_points() {
+        translate(&stage);
+        let (group, effects) = (Bindings::of([&stage]).first_free_group(), Effects::of(&stage));
+        let [hlsl, msl] = translate_variant(transform::with_statistics(&stage, group, false));
+        assert!(hlsl.contains("InterlockedAdd") && msl.contains("atomic_fetch_add"));
+        if stage.entry_point().stage != naga::ShaderStage::Fragment {
+            continue;
         }
+        for group in [Some(group), None].into_iter().filter(|_| !effects.has_second_source) {
+            let [hlsl, msl] = translate_variant(transform::with_layer(&stage, 2, group, false));
+            assert!(hlsl.contains("SV_Target2") && msl.contains("[[color(2)]]"));
+            assert_eq!(hlsl.contains("InterlockedMax"), group.is_some());
+        }
+        if !effects.sets_depth_or_coverage {
+            let [hlsl, msl] = translate_variant(transform::with_counter(&stage, group, true));
+            assert!(hlsl.contains("[earlydepthstencil]") && hlsl.contains("InterlockedAdd"));
+            assert!(msl.contains("early_fragment_tests") && msl.contains("atomic_fetch_add"));
+        }
+        variants += 1;
     }
     assert!(variants > 20);
 }

@@ -23,7 +23,7 @@ impl Wrapper {
         module.doc_comments = None;
 
         let mut inner = std::mem::take(&mut entry.function);
-        entry.function.name = inner.name.replace("uncounted".into());
+        entry.function.name = inner.name.replace("original".into());
         entry.function.arguments = inner.arguments.clone();
         entry.function.result = inner.result.clone();
         entry.function.diagnostic_filter_leaf = inner.diagnostic_filter_leaf;
@@ -77,6 +77,17 @@ impl Wrapper {
         build(self);
         let accept = std::mem::replace(&mut self.entry.function.body, outer);
         self.push(Statement::If { condition, accept, reject: naga::Block::new() });
+    }
+
+    /// The binding of an output to a colour attachment.
+    pub(crate) fn color(location: u32) -> Binding {
+        Binding::Location {
+            location,
+            interpolation: Some(naga::Interpolation::Perspective),
+            sampling: None,
+            blend_src: None,
+            per_primitive: false,
+        }
     }
 
     pub(crate) fn number(&mut self, value: u32) -> Value {

@@ -80,9 +80,9 @@ pub struct VertexStats {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct PipelineTimings {
-    /// Always NaN.
+    /// Render passes without their pixels. NaN without the cargo feature `stage-timings`.
     pub vertex_processing_time_percent: f32,
-    /// Always NaN.
+    /// The rest of the render passes, likewise.
     pub pixel_processing_time_percent: f32,
     /// Compute, copies and resolves.
     pub other_gpu_processing_time_percent: f32,
@@ -105,6 +105,18 @@ pub struct InterfaceTimings {
     pub waiting_for_gpu_exclusive_resource_time_percent: f32,
     /// Always 0: a context blocks for no other cause.
     pub waiting_for_gpu_other_time_percent: f32,
+}
+
+/// The answer of [`D3DQUERYTYPE_VERTEXTIMINGS`](super::D3DQUERYTYPE_VERTEXTIMINGS) and
+/// [`D3DQUERYTYPE_PIXELTIMINGS`](super::D3DQUERYTYPE_PIXELTIMINGS). See [`crate::PixelTimings`].
+#[doc(alias = "D3DDEVINFO_D3D9STAGETIMINGS")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct StageTimings {
+    /// The shaders' time on fetches.
+    pub memory_processing_percent: f32,
+    /// Their time on arithmetic.
+    pub computation_processing_percent: f32,
 }
 
 /// The answer of [`D3DQUERYTYPE_BANDWIDTHTIMINGS`](super::D3DQUERYTYPE_BANDWIDTHTIMINGS). See
@@ -178,6 +190,10 @@ assert_layout!(InterfaceTimings, 20, {
     waiting_for_gpu_to_stay_within_latency_time_percent: 8,
     waiting_for_gpu_exclusive_resource_time_percent: 12,
     waiting_for_gpu_other_time_percent: 16,
+});
+assert_layout!(StageTimings, 8, {
+    memory_processing_percent: 0,
+    computation_processing_percent: 4,
 });
 assert_layout!(BandwidthTimings, 20, {
     max_bandwidth_utilized: 0,

@@ -119,8 +119,14 @@ laid! {
     Timestamp as u64 = |ticks| ticks;
     TimestampFrequency as u64 = |frequency| frequency;
     TimestampDisjoint as u32 = |disjoint| disjoint.into();
-    VertexTimings as [f32; 2] = |_| [f32::NAN; 2];
-    PixelTimings as [f32; 2] = |_| [f32::NAN; 2];
+    VertexTimings as layouts::StageTimings = |timings| layouts::StageTimings {
+        memory_processing_percent: float(timings.memory_percent),
+        computation_processing_percent: float(timings.computation_percent),
+    };
+    PixelTimings as layouts::StageTimings = |timings| layouts::StageTimings {
+        memory_processing_percent: float(timings.memory_percent),
+        computation_processing_percent: float(timings.computation_percent),
+    };
     VertexCache as layouts::VCache = |cache| layouts::VCache {
         pattern: u32::from_le_bytes(*b"CACH"),
         opt_method: u32::from(cache.size != Some(0)),
@@ -132,8 +138,8 @@ laid! {
         num_extra_clipping_triangles: word(stats.extra_clipping_triangles),
     };
     PipelineTimings as layouts::PipelineTimings = |timings| layouts::PipelineTimings {
-        vertex_processing_time_percent: f32::NAN,
-        pixel_processing_time_percent: f32::NAN,
+        vertex_processing_time_percent: float(timings.vertex_percent),
+        pixel_processing_time_percent: float(timings.pixel_percent),
         other_gpu_processing_time_percent: float(timings.other_percent),
         gpu_idle_time_percent: float(timings.idle_percent),
     };

@@ -146,6 +146,7 @@ impl Capabilities {
     /// Whether a render pipeline's shaders may have to be rewritten.
     pub(crate) fn needs_variants(&self) -> bool {
         [self.counting, self.statistics].contains(&Some(Counting::Shader))
+            || cfg!(feature = "stage-timings")
     }
 
     /// The channel that gives exact sample counts.

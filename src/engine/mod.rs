@@ -76,6 +76,8 @@ pub(crate) struct Core {
     pub(crate) options: Options,
     pub(crate) capabilities: Capabilities,
     pub(crate) shaders: Shaders,
+    #[cfg(feature = "stage-timings")]
+    pub(crate) laboratory: crate::stages::Laboratory,
     /// One bit for each [`Role`](crate::query::Role) that a query has been created with.
     pub(crate) roles: AtomicU8,
     /// The wgpu passes that may be unsubmitted, under [`Quirk::FewCommandBuffers`].
@@ -130,6 +132,8 @@ impl Engine {
             gpu,
             options,
             shaders: Shaders::default(),
+            #[cfg(feature = "stage-timings")]
+            laboratory: Default::default(),
             roles: AtomicU8::new(0),
             heaps: Mutex::default(),
             spare_lists: Mutex::default(),

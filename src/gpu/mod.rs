@@ -275,3 +275,15 @@ pub(crate) fn once<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> R
         None => make().map(|value| cell.get_or_init(|| value)),
     }
 }
+
+/// Makes a value once, and remembers a failure too, unless it is one that may pass.
+pub(crate) fn once_or_never<T>(
+    cell: &OnceLock<Result<T>>,
+    make: impl FnOnce() -> Result<T>,
+) -> Result<&T> {
+    let made = once(cell, || match make() {
+        Err(Error::OutOfMemory) => Err(Error::OutOfMemory),
+        result => Ok(result),
+    });
+    made?.as_ref().map_err(Error::clone)
+}

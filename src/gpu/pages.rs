@@ -67,7 +67,7 @@ impl Gpu {
             Channel::Statistics if !self.counts_runs => {
                 wgpu::QueryType::PipelineStatistics(wgpu::PipelineStatisticsTypes::all())
             }
-            Channel::Ticks | Channel::Done => wgpu::QueryType::Timestamp,
+            Channel::Ticks | Channel::Redraws | Channel::Done => wgpu::QueryType::Timestamp,
             Channel::Counter | Channel::Statistics => {
                 let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
                 let values = self.create_buffer("wgpu-query counters", size, usage)?;

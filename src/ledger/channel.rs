@@ -13,13 +13,15 @@ pub(crate) enum Channel {
     Statistics,
     /// Timestamps. A slice is one tick.
     Ticks,
+    /// Draws that are made again for an experiment. Its slices hold nothing, as ticks time them.
+    Redraws,
     /// Has no slices: tells only that the recording has run.
     Done,
 }
 
 impl Channel {
-    pub(crate) const ALL: [Self; 5] =
-        [Self::Occlusion, Self::Counter, Self::Statistics, Self::Ticks, Self::Done];
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Occlusion, Self::Counter, Self::Statistics, Self::Ticks, Self::Redraws, Self::Done];
     /// Values in a slice of [`Channel::Statistics`], in the order of wgpu's flags.
     pub(crate) const STATISTICS: usize = 5;
     pub(crate) const VERTEX_RUNS: usize = 0;
@@ -30,6 +32,7 @@ impl Channel {
     pub(crate) const fn width(self) -> usize {
         match self {
             Self::Statistics => Self::STATISTICS,
+            Self::Redraws => 0,
             _ => 1,
         }
     }
@@ -52,7 +55,10 @@ impl Channels {
     pub(crate) const OCCLUSION: Self = Channel::Occlusion.only();
     /// The channels whose slices enclose draws.
     pub(crate) const ENCLOSING: Self = Self(
-        Channel::Occlusion.only().0 | Channel::Counter.only().0 | Channel::Statistics.only().0,
+        Channel::Occlusion.only().0
+            | Channel::Counter.only().0
+            | Channel::Statistics.only().0
+            | Channel::Redraws.only().0,
     );
 
     #[inline]

@@ -36,6 +36,8 @@ pub(crate) struct Clock {
     early: Vec<(u16, Ends, usize)>,
     busy: u64,
     rendering: u64,
+    /// Ticks spent on experiments, which are no part of any share.
+    left_out: u64,
 }
 
 impl Clock {
@@ -75,6 +77,13 @@ impl Clock {
         before
     }
 
+    /// Takes the time from the first of `ticks` to the last as not having passed.
+    pub(super) fn leave_out(&mut self, ticks: &[u64]) {
+        if let [first, .., last] = ticks {
+            self.left_out = self.left_out.saturating_add(last.saturating_sub(*first));
+        }
+    }
+
     pub(crate) fn is_disjoint(&self) -> bool {
         self.disjoint
     }
@@ -90,12 +99,12 @@ impl Clock {
     /// Ticks from the first to the last, if they can be trusted and time moved at all.
     pub(crate) fn elapsed(&self) -> Option<u64> {
         let (first, last) = self.span.filter(|_| !self.disjoint)?;
-        last.checked_sub(first).filter(|&ticks| ticks > 0)
+        last.checked_sub(first)?.checked_sub(self.left_out).filter(|&ticks| ticks > 0)
     }
 
     /// Ticks spent inside recordings.
     pub(crate) fn busy(&self) -> u64 {
-        self.busy
+        self.busy.saturating_sub(self.left_out)
     }
 
     pub(crate) fn rendering(&self) -> u64 {

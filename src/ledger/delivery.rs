@@ -125,6 +125,14 @@ impl<R> Sealed<R> {
                         all[after as usize].saturating_sub(all[before as usize])
                     })
                     .fold(0, u64::saturating_add);
+                for (experiment, own) in &self.experiment_ticks {
+                    if slices.start <= own.start && own.end <= slices.end {
+                        let own = &all[own.start as usize..own.end as usize];
+                        detail.clock.leave_out(own);
+                        let is_wanted = entry.shape.experiment == Some(*experiment);
+                        detail.log.extend(own.iter().filter(|_| is_wanted));
+                    }
+                }
                 let (ordinal, floor) = (part.ordinal, self.tick_floor);
                 let may_overlap = entry.shape.logged && quirks.has(Quirk::OverlappingTicks);
                 let has_error = ticks.iter().any(|&tick| is_error(tick, quirks));
@@ -139,7 +147,7 @@ impl<R> Sealed<R> {
                     zero_overtakers(&mut detail.log);
                 }
             }
-            (Channel::Statistics, None) | (Channel::Done, _) => {}
+            (Channel::Statistics, None) | (Channel::Redraws | Channel::Done, _) => {}
         }
     }
 }

@@ -17,6 +17,18 @@ pub(crate) struct Issue {
     pub(super) issue: u64,
 }
 
+/// What a bracket's draws are made again to find out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Experiment {
+    VertexTime,
+    VertexShares,
+    PixelShares,
+}
+
+impl Experiment {
+    pub(crate) const ALL: [Self; 3] = [Self::VertexTime, Self::VertexShares, Self::PixelShares];
+}
+
 /// What an issue measures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 // One whole word, so that it is copied in one move.
@@ -31,8 +43,10 @@ pub(crate) struct Shape {
     pub(crate) timed: bool,
     /// Keeps every tick.
     pub(crate) logged: bool,
-    /// Work that cannot be measured makes fields unknown, and is no error.
-    pub(crate) tolerant: bool,
+    /// Work that these cannot measure makes fields unknown, and is no error.
+    pub(crate) tolerated: Channels,
+    /// Its log gets the ticks of this experiment.
+    pub(crate) experiment: Option<Experiment>,
     /// The value is wanted on the GPU alone.
     pub(crate) resident: bool,
 }
@@ -149,7 +163,7 @@ impl Entry {
     #[cold]
     pub(super) fn miss(&mut self, channel: Channel, error: &Error) {
         match &mut self.detail {
-            Some(detail) if self.shape.tolerant => {
+            Some(detail) if self.shape.tolerated.has(channel) => {
                 detail.unmeasured = detail.unmeasured | channel.only();
             }
             _ => self.fail(error),

@@ -137,6 +137,7 @@ impl<R: Default> Ledger<R> {
         if let Some(detail) = &mut entry.detail {
             detail.host.combine(&slicer.host, u64::wrapping_sub);
             slicer.host.timed_brackets += u32::from(entry.shape.timed);
+            entry.shape.experiment.inspect(|&own| slicer.experiments[own as usize] += 1);
         }
     }
 
@@ -158,6 +159,7 @@ impl<R: Default> Ledger<R> {
         if let Some(detail) = &mut entry.detail {
             detail.host.combine(&slicer.host, u64::wrapping_add);
             slicer.host.timed_brackets -= u32::from(entry.shape.timed);
+            entry.shape.experiment.inspect(|&own| slicer.experiments[own as usize] -= 1);
         }
     }
 }

@@ -24,7 +24,7 @@ mod values;
 pub(crate) use channel::{Channel, Channels, PerChannel};
 pub(crate) use clock::Clock;
 pub(crate) use detail::{Detail, Host, HostCount};
-pub(crate) use entry::{Entry, Issue, QueryId, Shape};
+pub(crate) use entry::{Entry, Experiment, Issue, QueryId, Shape};
 pub(crate) use inbox::{Inbox, Notice, Outcome, Subject};
 pub(crate) use part::{RecordingId, SliceRange};
 pub(crate) use recording::Order;

@@ -1,10 +1,12 @@
 //! The life of a recording: opened, sealed, then retired.
 
+use std::ops::Range;
+
 use super::entry::Phase;
 use super::part::Part;
 use super::signal::SimpleId;
 use super::slicer::Simple;
-use super::{Channel, Issue, Ledger, PerChannel, RecordingId, Slicer};
+use super::{Channel, Experiment, Issue, Ledger, PerChannel, RecordingId, Slicer};
 use crate::error::{Error, Result};
 use crate::util::Shrinker;
 
@@ -35,6 +37,7 @@ pub(super) struct Sealed<R> {
     pub(super) slices: PerChannel<u32>,
     pub(super) payloads: Vec<(Issue, u32)>,
     pub(super) render_spans: Vec<(u32, u32)>,
+    pub(super) experiment_ticks: Vec<(Experiment, Range<u32>)>,
     /// The last tick read before it was finished.
     pub(super) tick_floor: u64,
     pub(super) awaits_map: bool,
@@ -157,6 +160,7 @@ impl<R: Default> Ledger<R> {
             slices: *slicer.slices(),
             payloads: std::mem::take(&mut slicer.payloads),
             render_spans: std::mem::take(&mut slicer.render_spans),
+            experiment_ticks: std::mem::take(&mut slicer.experiment_ticks),
             tick_floor,
             awaits_map,
             has_run: false,

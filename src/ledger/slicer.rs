@@ -3,7 +3,9 @@
 //! Every begin, end, pause and pass boundary ends the running slice, and the next draw starts a
 //! new one. A bracket is then a range of slice numbers, whatever else overlaps it.
 
-use super::{Channel, Channels, Host, Issue, PerChannel, QueryId, RecordingId};
+use std::ops::Range;
+
+use super::{Channel, Channels, Experiment, Host, Issue, PerChannel, QueryId, RecordingId};
 use crate::error::Error;
 
 /// A [simple](super::simple) bracket.
@@ -45,6 +47,10 @@ pub(crate) struct Slicer {
     pub(crate) host: Host,
     /// Pairs of ticks that enclose a render pass.
     pub(crate) render_spans: Vec<(u32, u32)>,
+    /// The open brackets that want each experiment.
+    pub(super) experiments: [u32; Experiment::ALL.len()],
+    /// The ticks that time each experiment.
+    pub(crate) experiment_ticks: Vec<(Experiment, Range<u32>)>,
     /// Issues whose logs get so many words of the readback, after the slices.
     pub(crate) payloads: Vec<(Issue, u32)>,
 }
@@ -169,6 +175,10 @@ impl Slicer {
 
     pub(super) fn has_open_brackets(&self) -> bool {
         !self.bracketed.is_empty()
+    }
+
+    pub(crate) fn wants(&self, experiment: Experiment) -> bool {
+        self.experiments[experiment as usize] > 0
     }
 
     /// Whether an open bracket needs every pass timed.

@@ -5,6 +5,7 @@ mod budget;
 mod draws;
 mod pacing;
 mod planner;
+mod redraws;
 mod segment;
 mod splits;
 #[cfg(test)]
@@ -14,3 +15,5 @@ mod ticks;
 pub(crate) use budget::PassBudget;
 pub(crate) use planner::{Device, Planner};
 pub(crate) use segment::{PassKind, Plan, Segment, Target};
+#[cfg(feature = "stage-timings")]
+pub(crate) use segment::{Redraw, Redraws};

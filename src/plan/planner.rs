@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::budget::PassBudget;
 use super::pacing::Pacer;
-use super::segment::{PassKind, Plan, Segment, Target};
+use super::segment::{PassKind, Plan, Redraws, Segment, Target};
 use crate::commands::{Command, Step};
 use crate::error::{Result, Unsplittable};
 use crate::gpu::Lanes;
@@ -52,6 +52,8 @@ pub(crate) struct Planner {
     /// An implicit pass, while a compute pass interrupts it.
     interrupted: Option<Pass>,
     pub(super) open: Option<Open>,
+    /// What follows the open segment.
+    pub(crate) redraws: Vec<Redraws>,
     /// Ticks written by the recordings before this one.
     pub(super) earlier_ticks: u32,
     /// No work has come since the latest tick, and no bracket that it should not be in.
@@ -73,6 +75,7 @@ impl Planner {
             pass,
             interrupted,
             open,
+            redraws: Vec::new(),
             earlier_ticks: 0,
             may_share_tick: false,
             passes,
@@ -93,6 +96,7 @@ impl Planner {
     /// The plan has been played.
     pub(crate) fn clear_plan(&mut self) {
         self.plan.clear();
+        self.forget_redraws();
         self.may_share_tick = false;
         self.pass.iter_mut().chain(&mut self.interrupted).for_each(|pass| pass.latest = None);
     }
@@ -215,6 +219,9 @@ impl Planner {
         if let Some(before) = open.tick_before {
             let after = self.tick_between_passes();
             self.slicer.render_spans.push((before, after));
+        }
+        if !self.redraws.is_empty() {
+            self.redraw();
         }
     }
 

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::commands::{Attachments, Command, Step};
+use crate::commands::{Attachments, Call, Command, Id, Step};
 use crate::gpu::{Lanes, PredicateJob};
-use crate::ledger::PerChannel;
+use crate::ledger::{Experiment, PerChannel};
 use crate::util::Shrinker;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -50,6 +50,26 @@ pub(crate) struct Segment {
     pub(crate) jobs: Vec<PredicateJob>,
     /// Where `jobs` lie in the uploads, once they do.
     pub(crate) jobs_at: u64,
+}
+
+/// The passes of one experiment.
+pub(crate) struct Redraws {
+    pub(crate) experiment: Experiment,
+    pub(crate) target: Target,
+    /// The size of the segment's own target.
+    pub(crate) size: [u32; 2],
+    /// The viewport and the scissor are divided by this.
+    pub(crate) shrink: u32,
+    /// For each pass, which of a draw's pipelines it takes.
+    pub(crate) passes: Vec<usize>,
+    pub(crate) draws: Vec<Redraw>,
+}
+
+pub(crate) struct Redraw {
+    /// The draw's place among the plan's commands.
+    pub(crate) at: usize,
+    pub(crate) pipelines: Vec<Id>,
+    pub(crate) immediates: Option<Call>,
 }
 
 /// What is recorded and not yet played.

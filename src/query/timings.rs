@@ -4,14 +4,43 @@ use super::{Recipe, kind};
 use crate::engine::Core;
 use crate::error::{Error, Result};
 use crate::gpu::Gpu;
-use crate::ledger::{Channel, Channels, Entry, HostCount, Shape};
+use crate::ledger::{Channel, Channels, Detail, Entry, Experiment, HostCount, Shape};
 use crate::platform::CAN_BLOCK;
+use crate::quirks::Quirk;
+#[cfg(feature = "stage-timings")]
+use crate::stages::{shares, vertex_ticks};
+
+const CAN_EXPERIMENT: bool = cfg!(feature = "stage-timings");
+
+/// The shape of a query whose draws are made again.
+fn redrawing(experiment: Experiment) -> Shape {
+    let (channels, experiment) =
+        (Channel::Ticks.only() | Channel::Redraws.only(), Some(experiment));
+    Shape { channels, timed: true, experiment, ..Shape::detailed(Channel::Ticks) }
+}
+
+#[cfg(not(feature = "stage-timings"))]
+use self::{unmeasured as shares, unmeasured as vertex_ticks};
+
+#[cfg(not(feature = "stage-timings"))]
+fn unmeasured<T>(_: &[u64]) -> Option<T> {
+    None
+}
+
+/// The ticks of a query's experiment, if they time all of its draws.
+fn trusted_log<'a>(entry: &'a Entry, gpu: &Gpu, experiment: Experiment) -> Option<&'a [u64]> {
+    let Detail { clock, log, unmeasured, .. } = entry.detail();
+    let is_blind =
+        experiment != Experiment::PixelShares && gpu.quirks.has(Quirk::TicksMissVertexWork);
+    (!(is_blind || clock.is_disjoint() || unmeasured.has(Channel::Redraws))).then_some(log)
+}
 
 pub(crate) fn percent(part: u64, whole: u64) -> Option<f32> {
     (whole > 0).then(|| (100.0 * part as f64 / whole as f64).min(100.0) as f32)
 }
 
-/// A query for how the GPU spent the bracket, and its answer, in shares that add up to 100.
+/// A query for how the GPU spent the bracket, and its answer. Rendering, other and idle time
+/// add up to 100.
 ///
 /// While it is open, every pass and recording is timed. Every field is `None` if the timestamps
 /// are disjoint or the clock did not move.
@@ -19,8 +48,13 @@ pub(crate) fn percent(part: u64, whole: u64) -> Option<f32> {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct PipelineTimings {
-    /// In render passes. wgpu cannot split this into vertex and pixel time.
+    /// In render passes.
     pub rendering_percent: Option<f32>,
+    /// The part of `rendering_percent` that the draws take when they are made again without their
+    /// pixels. `None` without the cargo feature `stage-timings`, and where [`VertexTimings`] fails.
+    pub vertex_percent: Option<f32>,
+    /// The rest of `rendering_percent`, likewise.
+    pub pixel_percent: Option<f32>,
     /// In the rest of the engine's recordings: compute, copies and resolves.
     pub other_percent: Option<f32>,
     /// Between the engine's recordings. Work submitted without the engine looks idle too.
@@ -32,14 +66,24 @@ kind!(PipelineTimings -> Self, Bracket);
 impl Recipe for PipelineTimings {
     fn shape(core: &Core) -> Result<Shape> {
         let ticks = core.capabilities.ticks("PIPELINETIMINGS")?;
-        Ok(Shape { timed: true, ..Shape::detailed(ticks) })
+        Ok(match CAN_EXPERIMENT {
+            true => {
+                Shape { tolerated: Channel::Redraws.only(), ..redrawing(Experiment::VertexTime) }
+            }
+            false => Shape { timed: true, ..Shape::detailed(ticks) },
+        })
     }
 
-    fn answer(entry: &Entry, _: &Gpu) -> Self {
+    fn answer(entry: &Entry, gpu: &Gpu) -> Self {
         let clock = &entry.detail().clock;
+        let vertex: Option<u64> =
+            trusted_log(entry, gpu, Experiment::VertexTime).and_then(vertex_ticks);
+        let vertex = vertex.map(|ticks| ticks.min(clock.rendering()));
         let elapsed = clock.elapsed().unwrap_or(0);
         Self {
             rendering_percent: percent(clock.rendering(), elapsed),
+            vertex_percent: vertex.and_then(|ticks| percent(ticks, elapsed)),
+            pixel_percent: vertex.and_then(|ticks| percent(clock.rendering() - ticks, elapsed)),
             other_percent: percent(clock.busy().saturating_sub(clock.rendering()), elapsed),
             idle_percent: percent(elapsed.saturating_sub(clock.busy()), elapsed),
         }
@@ -76,7 +120,8 @@ impl Recipe for BandwidthTimings {
         }
         let ticks = Shape::detailed(core.capabilities.ticks(WHAT)?);
         let samples = core.capabilities.samples(WHAT).map_or(Channels::NONE, Channel::only);
-        Ok(Shape { channels: ticks.channels | samples, timed: true, tolerant: true, ..ticks })
+        let channels = ticks.channels | samples;
+        Ok(Shape { channels, timed: true, tolerated: channels, ..ticks })
     }
 
     fn prepare(core: &Core) -> Result<()> {
@@ -100,38 +145,55 @@ impl Recipe for BandwidthTimings {
     }
 }
 
-macro_rules! needs_vendor_counters {
-    ($(#[$docs:meta])* $kind:ident, $name:literal) => {
+macro_rules! stage_timings {
+    ($(#[$docs:meta])* $kind:ident, $name:literal, $experiment:ident) => {
         $(#[$docs])*
         ///
-        /// It needs vendor counters that wgpu does not expose, so creating it always fails with
-        /// [`Error::Unsupported`].
+        /// It is an experiment, which needs the cargo feature `stage-timings`: every draw in the
+        /// bracket is made nine more times into a target of the engine's. `docs/stage-timings.md`
+        /// has the method. A draw that cannot be made again, as one whose shader writes storage,
+        /// gives [`Uncountable::NoRedraw`](crate::Uncountable::NoRedraw).
+        ///
+        /// The shares add up to 100. Both are `None` if the timestamps are disjoint, or if the
+        /// shaders take too little time to tell.
         #[derive(Clone, Copy, Debug, Default, PartialEq)]
         #[non_exhaustive]
-        pub struct $kind {}
+        pub struct $kind {
+            /// The shaders' time that remains when they only fetch.
+            pub memory_percent: Option<f32>,
+            /// The time that their arithmetic adds.
+            pub computation_percent: Option<f32>,
+        }
 
         kind!($kind -> Self, Bracket);
 
         impl Recipe for $kind {
-            fn shape(_: &Core) -> Result<Shape> {
-                Err(Error::unsupported($name, "it needs vendor counters that wgpu does not expose"))
+            fn shape(core: &Core) -> Result<Shape> {
+                if !CAN_EXPERIMENT {
+                    let reason = "wgpu has no vendor counters, and the cargo feature \
+                                  `stage-timings`, which experiments instead, is off";
+                    return Err(Error::unsupported($name, reason));
+                }
+                core.capabilities.ticks($name).map(|_| redrawing(Experiment::$experiment))
             }
 
-            fn answer(_: &Entry, _: &Gpu) -> Self {
-                Self {}
+            fn answer(entry: &Entry, gpu: &Gpu) -> Self {
+                let times = trusted_log(entry, gpu, Experiment::$experiment).and_then(shares);
+                let memory_percent = times.and_then(|(fetches, all)| percent(fetches, all));
+                Self { memory_percent, computation_percent: memory_percent.map(|own| 100.0 - own) }
             }
         }
     };
 }
 
-needs_vendor_counters! {
-    /// A query for how vertex shading divides into memory access and computation.
+stage_timings! {
+    /// A query for how vertex shading divides into memory access and computation, and its answer.
     #[doc(alias = "D3DQUERYTYPE_VERTEXTIMINGS")]
-    VertexTimings, "VERTEXTIMINGS"
+    VertexTimings, "VERTEXTIMINGS", VertexShares
 }
 
-needs_vendor_counters! {
-    /// A query for how pixel shading divides into memory access and computation.
+stage_timings! {
+    /// A query for how pixel shading divides into memory access and computation, and its answer.
     #[doc(alias = "D3DQUERYTYPE_PIXELTIMINGS")]
-    PixelTimings, "PIXELTIMINGS"
+    PixelTimings, "PIXELTIMINGS", PixelShares
 }

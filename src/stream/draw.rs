@@ -63,6 +63,11 @@ impl Stream {
             &mut self.operands,
             &mut self.planner.plan.commands,
         );
+        #[cfg(feature = "stage-timings")]
+        if planned.channels.has(Channel::Redraws) {
+            let Self { core, state, planner, operands, .. } = self;
+            core.laboratory.note_draw(&core.gpu, user, state, planner, operands);
+        }
         true
     }
 

@@ -256,6 +256,7 @@ fn asking_and_creating_agree() {
                     let is_supported = match ty {
                         8 | 9 | 14 => true,
                         10..=13 | 17 => timestamps,
+                        15 | 16 => timestamps && cfg!(feature = "stage-timings"),
                         4 | 18 => statistics,
                         5 => debug_runtime,
                         6 => debug_runtime && statistics,
@@ -356,10 +357,10 @@ fn unknown_fields_are_marked_in_the_structs() {
             query.issue(&mut context, D3DISSUE_BEGIN).ok()?;
             rig.draw(&mut context, 100)?;
             let timings: d3d9::PipelineTimings = read(&query, &mut context);
-            assert!(
-                timings.vertex_processing_time_percent.is_nan()
-                    && timings.pixel_processing_time_percent.is_nan()
-            );
+            let stages =
+                [timings.vertex_processing_time_percent, timings.pixel_processing_time_percent];
+            let is_unknown = !(cfg!(feature = "stage-timings") && rig.times_vertex_work());
+            assert_eq!(stages.map(f32::is_nan), [is_unknown; 2]);
             assert_eq!(timings.gpu_idle_time_percent, 0.0);
         }
         if let Ok(query) = device.create_query(D3DQUERYTYPE_VERTEXSTATS) {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 /// From the bottom up. Any other module is a feature, which sits on top of them all.
 const CORE: &str = "compat util heap_type error platform quirks options ledger gpu count commands \
-                    plan player engine query pipeline stream heap latest layer record context";
+                    plan stages player engine query pipeline stream heap latest layer record context";
 
 pub fn source() -> PathBuf {
     let folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();

@@ -41,5 +41,7 @@ mod quirks;
 mod recorder;
 mod scenes;
 mod soak;
+#[cfg(feature = "stage-timings")]
+mod stage_timings;
 mod statistics;
 mod uncountable;

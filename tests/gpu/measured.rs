@@ -291,6 +291,7 @@ fn bandwidth_timings_follow_uploads_vertices_and_pixels() {
 }
 
 #[test]
+#[cfg(not(feature = "stage-timings"))]
 fn vertex_and_pixel_timings_say_why_they_are_unavailable() {
     on_full_devices(|rig| {
         assert_fails!(rig.create::<VertexTimings>(), Error::Unsupported { reason, .. } if reason.contains("vendor counters"));

@@ -142,6 +142,10 @@ impl Rig {
         !self.is_gl() || self.engine().capabilities().timestamps != TimestampSupport::BetweenPasses
     }
 
+    pub fn times_vertex_work(&self) -> bool {
+        !self.engine().quirks().any(|quirk| quirk == Quirk::TicksMissVertexWork)
+    }
+
     pub fn has(&self, features: Features) -> bool {
         self.device().features().contains(features)
     }
