@@ -103,5 +103,6 @@ pub mod prelude {
 #[doc = include_str!("../docs/browser.md")]
 #[doc = include_str!("../docs/layer.md")]
 #[doc = include_str!("../docs/profiling.md")]
+#[doc = include_str!("../docs/stage-timings.md")]
 #[doc = include_str!("../docs/testing.md")]
 struct ManualExamples;

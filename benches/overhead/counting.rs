@@ -4,7 +4,8 @@ use std::task::Poll;
 
 use anyhow::{Result, ensure};
 use wgpu_query::{
-    BinaryOcclusion, Bracket, Draw, Engine, Occlusion, Query, Record, RenderPipeline,
+    BinaryOcclusion, Bracket, Counting, Draw, Engine, Occlusion, Options, PipelineStatistics,
+    Query, Record, RenderPipeline,
 };
 
 use crate::common::canvas::{self, COLOR, ops};
@@ -23,7 +24,7 @@ struct Scene<'a> {
 struct Frames<'a, K: Bracket> {
     scene: &'a Scene<'a>,
     queries: Vec<Query<K>>,
-    expected: K::Answer,
+    is_right: Box<dyn Fn(K::Answer) -> bool>,
 }
 
 impl<'a> Scene<'a> {
@@ -67,13 +68,18 @@ impl<'a> Scene<'a> {
         Ok(Self { stage, engine, pipeline, views })
     }
 
-    fn frames<K: Bracket>(&self, expected: K::Answer) -> Result<Frames<'_, K>> {
-        let queries = (0..SQUARES).map(|_| self.engine.create()).collect::<Result<_, _>>()?;
-        Ok(Frames { scene: self, queries, expected })
+    /// Frames whose squares are shared out among so many queries.
+    fn frames<K: Bracket>(
+        &self,
+        queries: u32,
+        is_right: impl Fn(K::Answer) -> bool + 'static,
+    ) -> Result<Frames<'_, K>> {
+        let queries = (0..queries).map(|_| self.engine.create()).collect::<Result<_, _>>()?;
+        Ok(Frames { scene: self, queries, is_right: Box::new(is_right) })
     }
 }
 
-impl<K: Bracket<Answer: PartialEq + Copy>> Workload for Frames<'_, K> {
+impl<K: Bracket> Workload for Frames<'_, K> {
     fn frame(&mut self) -> Result<Cost> {
         let Scene { stage, engine, pipeline, views: [color, depth] } = self.scene;
         let (mut watch, mut encoder) = (Stopwatch::start(), stage.encoder());
@@ -95,14 +101,16 @@ impl<K: Bracket<Answer: PartialEq + Copy>> Workload for Frames<'_, K> {
             },
         )?;
         pass.set_pipeline(pipeline);
-        for (number, query) in (0..).zip(&self.queries) {
-            pass.bracket(query, |pass| pass.draw(square(number), 0..1))?;
+        let each = SQUARES / self.queries.len() as u32;
+        for (first, query) in (0..).step_by(each as usize).zip(&self.queries) {
+            let squares = (first..first + each).map(square);
+            pass.bracket(query, |pass| squares.for_each(|square| pass.draw(square, 0..1)))?;
         }
         pass.finish()?;
         engine.queue().submit([encoder.finish()]);
         watch.wait_for_the_driver(stage)?;
         for query in &self.queries {
-            ensure!(query.poll()? == Poll::Ready(self.expected), "an answer is wrong");
+            ensure!(query.poll()?.map(&self.is_right) == Poll::Ready(true), "an answer is wrong");
         }
         Ok(watch.stop())
     }
@@ -119,8 +127,8 @@ pub fn figures(stage: &Stage) -> Result<Figures> {
             let scene = Scene::new(stage, &engine, size, samples, fragment)?;
             race(
                 rounds,
-                &mut scene.frames::<Occlusion>(count)?,
-                &mut scene.frames::<BinaryOcclusion>(true)?,
+                &mut scene.frames::<Occlusion>(SQUARES, move |samples| samples == count)?,
+                &mut scene.frames::<BinaryOcclusion>(SQUARES, |shows| shows)?,
             )
         };
         let added = |rounds: &[[Cost; 2]]| {
@@ -135,4 +143,18 @@ pub fn figures(stage: &Stage) -> Result<Figures> {
         }
     }
     Ok(figures)
+}
+
+/// One query around all the squares.
+pub fn statistics(stage: &Stage) -> Result<Figures> {
+    let options = Options::new().statistics(Counting::Shader);
+    let engine = Engine::with_options(stage.device(), stage.engine.queue(), options)?;
+    let scene = Scene::new(stage, &engine, SIZE, 1, "opaque")?;
+    let is_right = |all: PipelineStatistics| all.fragment_invocations == u64::from(SQUARES) * 1024;
+    let rounds = race(
+        15,
+        &mut scene.frames::<PipelineStatistics>(1, is_right)?,
+        &mut scene.frames::<BinaryOcclusion>(1, |shows| shows)?,
+    )?;
+    Ok(vec![("statistics.frame", ratio(&rounds, Cost::frame))])
 }

@@ -38,6 +38,7 @@ fn main() -> Result<()> {
         ("poll", polling::figures),
         ("counting", counting),
         ("counting", counting::figures),
+        ("statistics", counting::statistics),
         ("boxes", boxes),
         ("gpu_culler", culling::on_the_gpu),
         ("hierarchy", culling::by_hierarchy),

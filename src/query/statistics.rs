@@ -12,7 +12,7 @@ use crate::ledger::{Channel, Entry, HostCount, Shape};
 /// wgpu has no input-assembler statistics, so those two are counted from the draw calls.
 ///
 /// Where the device has no statistics queries, shaders count their own runs, as
-/// `docs/counting.md` describes. The clipper's fields are then [`UNKNOWN`](Self::UNKNOWN). So are
+/// `docs/statistics.md` describes. The clipper's fields are then [`UNKNOWN`](Self::UNKNOWN). So are
 /// the runs of a stage if any of its work was bundled or raw, or had a plain wgpu pipeline or one
 /// with no room for a counter.
 #[doc(alias = "D3D12_QUERY_DATA_PIPELINE_STATISTICS")]
