@@ -140,6 +140,9 @@ pub enum Unsplittable {
     /// The device would be lost. See [`Quirk::FewCommandBuffers`](crate::Quirk::FewCommandBuffers).
     #[error("too many passes are waiting on this device; submit them, and record less at once")]
     TooManyPasses,
+    /// Under the layer, one of wgpu's own statistics queries is open, and must end in the same pass.
+    #[error("one of wgpu's own statistics queries is open in it; end that first")]
+    OwnQuery,
 }
 
 /// Why work inside a bracket could not be measured. The work itself still ran.

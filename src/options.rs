@@ -56,7 +56,7 @@ impl Options {
 
     /// Chooses where pipeline statistics come from. The default is [`Counting::Auto`]: a QuerySet
     /// if the device has `PIPELINE_STATISTICS_QUERY`, and shaders otherwise. With
-    /// [`Counting::Hardware`] no field is ever [unknown](crate::PipelineStatistics::UNKNOWN).
+    /// [`Counting::Hardware`] no count is ever [`UNKNOWN`](crate::PipelineStatistics::UNKNOWN).
     pub const fn statistics(mut self, statistics: Counting) -> Self {
         self.statistics = statistics;
         self

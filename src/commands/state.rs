@@ -161,6 +161,11 @@ impl State {
         (self.dirty, self.dirty_immediates) = (self.dirty & FIXED, 0);
     }
 
+    /// Whether the application's state is put aside.
+    pub(crate) fn is_set_aside(&self) -> bool {
+        !self.saved.is_empty()
+    }
+
     pub(crate) fn restore(&mut self) {
         self.bindings = self.saved.pop().unwrap_or_default();
         self.mark(!FIXED);

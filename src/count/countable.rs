@@ -10,7 +10,7 @@ use super::check;
 use super::layout::derive_layout;
 use super::method::Host;
 use super::registry::Shaders;
-use super::variant::Variant;
+use super::variant::{Variant, Way};
 use crate::error::{Error, Result};
 use crate::gpu::{Gpu, once, once_or_never};
 use crate::ledger::{Channel, Channels};
@@ -71,12 +71,14 @@ impl Family {
         plain: &wgpu::RenderPipeline,
         channels: Channels,
     ) -> Result<&Variant> {
-        // Under early tests a driver may count what is then discarded, and statistics would count
-        // a second draw.
+        // Under early tests a driver may count what is then discarded, and its statistics would
+        // count a second draw.
         let (blueprint, traits) = (&self.blueprint, &self.blueprint.traits);
         let disturbs =
             channels.has(Channel::Occlusion) && traits.fragment.discards && traits.may_test_early
-                || channels.has(Channel::Statistics) && traits.host == Some(Host::SecondDraw);
+                || channels.has(Channel::Statistics)
+                    && !gpu.counts_runs
+                    && traits.host == Some(Host::SecondDraw);
         let build = || match blueprint.counter_kind() {
             Some(kind) if check::counter_is_exact(gpu, kind)? => blueprint.with_counter(gpu, plain),
             _ => Ok(None),
@@ -169,18 +171,28 @@ impl Countable {
         channels: Channels,
         counts_runs: bool,
     ) -> Result<&Variant> {
-        self.family(counts_runs)?.variant(gpu, &self.plain, channels)
+        let own = self.family(false)?;
+        // A second draw counts no runs, so it can follow a first that does.
+        if !counts_runs || own.blueprint.traits.host == Some(Host::SecondDraw) {
+            let variant = own.variant(gpu, &self.plain, channels);
+            if !counts_runs || variant.as_ref().is_ok_and(|own| own.way == Way::SecondDraw) {
+                return variant;
+            }
+        }
+        self.family(true)?.variant(gpu, &self.plain, channels)
     }
 
     /// Whether its shaders can count their runs in such a draw. Its samples come first.
-    pub(crate) fn can_count_runs(&self, gpu: &Gpu, channels: Channels) -> bool {
+    pub(crate) fn can_count_runs(&self, gpu: &Gpu, channels: Channels, can_split: bool) -> bool {
         let built = once_or_never(&self.with_statistics, || {
             let own = &self.family(false)?.blueprint;
             let (pipeline, blueprint) = own.with_statistics(gpu, &self.plain)?;
             Ok((pipeline, Box::new(Family::new(blueprint))))
         });
+        let is_usable = |variant: &Variant| can_split || !matches!(variant.way, Way::Attachment(_));
         built.is_ok()
-            && (!channels.has(Channel::Counter) || self.variant(gpu, channels, true).is_ok())
+            && (!channels.has(Channel::Counter)
+                || self.variant(gpu, channels, true).is_ok_and(is_usable))
     }
 }
 

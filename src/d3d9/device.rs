@@ -36,8 +36,8 @@ impl Device {
         Self { debug_runtime, ..self }
     }
 
-    /// Makes OCCLUSION answer 0 or 1, for ports that only compare it with zero. Plain pipelines
-    /// then work everywhere, and nothing is counted in shaders.
+    /// Makes OCCLUSION answer 0 or 1, for ports that only compare it with zero. Outside a
+    /// browser, plain pipelines then work, and nothing is counted in shaders.
     pub fn binary_occlusion(self, binary_occlusion: bool) -> Self {
         Self { binary_occlusion, ..self }
     }

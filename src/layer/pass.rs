@@ -188,6 +188,7 @@ macro_rules! common_methods {
             // A resolve may be recorded before this is played.
             $crate::layer::query_sets::of(&set).inspect(|shadow| shadow.note_real_write(index));
             let errand = $errand(move |pass| pass.begin_pipeline_statistics_query(&set, index));
+            self.pass.stream().planner.set_own_query(true);
             self.pass.stream().call(errand);
             self.pass.statistics = Some(OwnQuery::Real);
         }
@@ -207,7 +208,10 @@ macro_rules! common_methods {
                 Some(OwnQuery::Shadowed(open, _)) => {
                     self.pass.recording().with_stream(|stream| open.end(stream))
                 }
-                _ => self.pass.stream().call($errand(|pass| pass.end_pipeline_statistics_query())),
+                _ => {
+                    self.pass.stream().call($errand(|pass| pass.end_pipeline_statistics_query()));
+                    self.pass.stream().planner.set_own_query(false);
+                }
             }
         }
 

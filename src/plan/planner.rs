@@ -40,6 +40,8 @@ pub(super) struct Open {
     pub(super) lanes: Option<Arc<Lanes>>,
     /// It has been played and handed out, so it can no longer be changed.
     pub(super) is_raw: bool,
+    /// A query is open in it that is none of ours.
+    has_own_query: bool,
     pub(super) takes_ticks: bool,
     tick_before: Option<u32>,
 }
@@ -161,6 +163,17 @@ impl Planner {
         }
     }
 
+    /// One of wgpu's own queries begins or has ended. No split may come in between.
+    #[cfg(feature = "layer")]
+    pub(crate) fn set_own_query(&mut self, is_open: bool) {
+        // The next draw might have no use for the attachment.
+        if is_open && self.open.as_ref().is_some_and(|open| open.lanes.is_some()) {
+            self.close_segment();
+        }
+        self.keep_open();
+        self.open.iter_mut().for_each(|open| open.has_own_query = is_open);
+    }
+
     pub(super) fn open_segment(&mut self) {
         let is_timed = self.slicer.times_passes() && !self.is_in(PassKind::Compute);
         let tick_before = is_timed.then(|| self.tick_before_pass()).flatten();
@@ -176,6 +189,7 @@ impl Planner {
             has_draws: false,
             lanes: None,
             is_raw: false,
+            has_own_query: false,
             takes_ticks: has_ticks_inside && !pass.target.is_multiview,
             tick_before,
         });
@@ -228,6 +242,9 @@ impl Planner {
     pub(crate) fn check_splittable(&self) -> Result<()> {
         match self.target() {
             _ if self.is_raw() => Err(Unsplittable::RawPass.into()),
+            _ if self.open.as_ref().is_some_and(|open| open.has_own_query) => {
+                Err(Unsplittable::OwnQuery.into())
+            }
             Some(target) if target.is_transient => Err(Unsplittable::TransientAttachment.into()),
             _ => self.passes.check(),
         }

@@ -69,7 +69,9 @@ impl Laboratory {
     ) -> Result<()> {
         let blueprint = countable.blueprint().ok_or(NoRedraw("its shaders cannot be read"))?;
         if blueprint.traits.writes_storage {
-            return Err(NoRedraw("its shader writes storage").into());
+            // The draw that marks a batch's boxes is ours, so the application cannot pause it.
+            let refusal = NoRedraw("its shader writes storage").into();
+            return if state.is_set_aside() { Ok(()) } else { Err(refusal) };
         }
         let (size, _) = (planner.target().and_then(|target| target.extent))
             .ok_or(NoRedraw("every attachment has mip levels, so the size is unknown"))?;

@@ -11,8 +11,7 @@ fn times<const N: usize>(log: &[u64]) -> ([u64; N], u64) {
     let (mut best, mut noise) = ([0; N], 0);
     for ticks in log.chunks_exact(N * TRIES + 1) {
         let time = |pass: usize| ticks[pass + 1].saturating_sub(ticks[pass]);
-        // A coarse clock repeats itself, and only its step tells how little that means.
-        noise += (0..N * TRIES).map(time).fold(0, common_divisor);
+        noise += step(ticks);
         for (variant, best) in best.iter_mut().enumerate() {
             let mut tries: [_; TRIES] = std::array::from_fn(|round| time(round * N + variant));
             tries.sort_unstable();
@@ -23,13 +22,20 @@ fn times<const N: usize>(log: &[u64]) -> ([u64; N], u64) {
     (best, noise)
 }
 
+/// A coarse clock repeats its times, and only its step tells how little that means.
+fn step(ticks: &[u64]) -> u64 {
+    ticks.iter().copied().fold(0, common_divisor)
+}
+
 fn common_divisor(one: u64, other: u64) -> u64 {
     if other == 0 { one } else { common_divisor(other, one % other) }
 }
 
-/// The time that the draws take without their pixels.
+/// The time that the draws take without their pixels. `None` if the clock is too coarse to tell.
 pub(crate) fn vertex_ticks(log: &[u64]) -> Option<u64> {
-    Some(times::<1>(log).0[0])
+    let ([time], _) = times(log);
+    let steps: u64 = log.chunks_exact(TRIES + 1).map(step).sum();
+    (time >= steps.saturating_mul(OVER_NOISE)).then_some(time)
 }
 
 /// The time that a stage's shaders spend on fetches, and in all. `None` if it is lost in the noise.
@@ -55,7 +61,7 @@ mod tests {
         assert_eq!(shares(&compiling), Some((200, 1000)));
         let fetching = log(&[50, 351, 350].repeat(TRIES));
         assert_eq!(shares(&[compiling, fetching].concat()), Some((501, 1300)));
-        assert_eq!(vertex_ticks(&[log(&[70, 50, 60]), log(&[7, 8, 9])].concat()), Some(57));
+        assert_eq!(vertex_ticks(&[log(&[71, 50, 60]), log(&[7, 8, 9])].concat()), Some(57));
     }
 
     #[test]
@@ -63,6 +69,7 @@ mod tests {
         assert_eq!(shares(&log(&[100, 150, 200, 141, 190, 250, 150, 200, 260])), None);
         assert_eq!(shares(&log(&[1000, 1000, 2000].repeat(TRIES))), None);
         assert_eq!(shares(&log(&[1000, 1001, 1100].repeat(TRIES))), None);
-        assert_eq!(shares(&[]), None);
+        assert_eq!(vertex_ticks(&log(&[1000, 0, 1000])), None);
+        assert_eq!((shares(&[]), vertex_ticks(&[])), (None, Some(0)));
     }
 }

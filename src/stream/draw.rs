@@ -75,7 +75,10 @@ impl Stream {
     fn can_count_runs(&mut self, user: User, wanted: Channels) -> bool {
         let can_count = match self.state.pipeline() {
             _ if self.planner.is_raw() || !matches!(user, User::Draw { .. }) => false,
-            Bound::Countable(pipeline) => pipeline.can_count_runs(&self.core.gpu, wanted),
+            Bound::Countable(pipeline) => {
+                let can_split = self.planner.check_splittable().is_ok();
+                pipeline.can_count_runs(&self.core.gpu, wanted, can_split)
+            }
             Bound::Compute(_, Some(pipeline)) => pipeline.can_count_runs(&self.core.gpu),
             _ => false,
         };

@@ -221,6 +221,23 @@ fn plain_wgpu_code_is_drawn_again_through_the_layer_over_several_encoders() {
 }
 
 #[test]
+fn a_batch_of_boxes_keeps_its_answers_and_stops_no_experiment() {
+    with_timestamps(|rig| {
+        let formats = cull::Formats::new(canvas::DEPTH).color(canvas::COLOR);
+        let mut batch = cull::BoxBatch::new(&cull::BoxTester::new(rig.engine(), &formats)?)?;
+        let view = cull::View::new(glam::Mat4::IDENTITY.to_cols_array_2d())?;
+        let boxes = [0.1, 0.7].map(|z| cull::Aabb::new([0.0, 0.0, z], [0.5, 0.5, z + 0.1]));
+        let answers = experiment(rig, &mut rig.context()?, |context| {
+            rig.painter.draw(context, wall())?;
+            batch.test(context, &view, &boxes)
+        });
+        assert_answered(rig, answers?);
+        assert_eq!(batch.wait(LONG)?, [true, false]);
+        Ok(())
+    });
+}
+
+#[test]
 fn they_need_timestamps() {
     on(&[Profile::Bare.setup()], |rig| {
         assert_fails!(rig.create::<PixelTimings>(), Error::Unsupported { reason, .. } if reason.contains("TIMESTAMP_QUERY"));

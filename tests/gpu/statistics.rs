@@ -205,6 +205,40 @@ fn every_way_of_counting_samples_keeps_its_count_and_its_picture() {
 }
 
 #[test]
+fn a_multisampled_draw_keeps_its_count_in_a_pass_that_cannot_be_split() {
+    on(&[like_dx12().sample_count(4)], |rig| {
+        let mut depth = canvas::texture([SIDE; 2], 4, canvas::DEPTH, wgpu::TextureUsages::empty());
+        depth.usage =
+            wgpu::TextureUsages::RENDER_ATTACHMENT | wgpu::TextureUsages::TRANSIENT_ATTACHMENT;
+        let view = &rig.device().create_texture(&depth).create_view(&Default::default());
+        let store = wgpu::StoreOp::Discard;
+        let depth = wgpu::RenderPassDepthStencilAttachment {
+            view,
+            depth_ops: Some(wgpu::Operations { load: wgpu::LoadOp::Clear(1.0), store }),
+            stencil_ops: Some(wgpu::Operations { load: wgpu::LoadOp::Clear(0), store }),
+        };
+        let (samples, statistics) =
+            (rig.create::<Occlusion>()?, rig.create::<PipelineStatistics>()?);
+        for (invisible, vertex_runs) in [(false, 6), (true, UNKNOWN)] {
+            rig.submit(|recorder| {
+                let mut pass = recorder.render_pass(&wgpu::RenderPassDescriptor {
+                    color_attachments: &[Some(rig.color_attachment())],
+                    depth_stencil_attachment: Some(depth.clone()),
+                    ..Default::default()
+                })?;
+                let rect = patch(30).style(Style { invisible, ..Style::default() });
+                pass.bracket(&statistics, |pass| {
+                    pass.bracket(&samples, |pass| rig.painter.draw(pass, rect))
+                })??
+            })?;
+            assert_eq!(statistics.wait(LONG)?.vertex_invocations, vertex_runs);
+            assert_eq!(samples.wait(LONG)?, 4 * 30);
+        }
+        Ok(())
+    });
+}
+
+#[test]
 fn hidden_fragments_run_only_where_early_tests_cannot_be_forced() {
     in_shaders(|rig| {
         let hidden = |style| {

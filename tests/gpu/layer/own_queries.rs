@@ -105,8 +105,7 @@ fn its_timestamps_enclose_a_pass_that_we_split() {
 #[test]
 fn its_statistics_queries_overlap_ours() {
     through_the_layer(|gpu| {
-        if !gpu.supports::<PipelineStatistics>() {
-            assert!(!gpu.has(Features::PIPELINE_STATISTICS_QUERY));
+        if !gpu.has(Features::PIPELINE_STATISTICS_QUERY) {
             return Ok(());
         }
         let types = Statistics::VERTEX_SHADER_INVOCATIONS | Statistics::CLIPPER_INVOCATIONS;
@@ -125,6 +124,34 @@ fn its_statistics_queries_overlap_ours() {
         })?;
         assert_eq!((ours.vertex_invocations, ours.input_primitives), (18, Some(6)));
         assert_eq!(resolve(gpu, &own, 0..2, 4)?, [12, 4, 18, 6]);
+        Ok(())
+    });
+}
+
+#[test]
+fn its_statistics_query_stays_whole_where_ours_come_from_shaders() {
+    let options = Options::new().counting(Counting::Shader).statistics(Counting::Shader);
+    let features = Features::PIPELINE_STATISTICS_QUERY
+        | Features::VERTEX_WRITABLE_STORAGE
+        | Features::SHADER_EARLY_DEPTH_TEST;
+    on(&[Profile::Full.setup().features(features).options(options).layer()], |rig| {
+        if !rig.has(Features::PIPELINE_STATISTICS_QUERY) {
+            return Ok(());
+        }
+        let gpu = Plain::new(rig);
+        let own = set(rig, QueryType::PipelineStatistics(Statistics::CLIPPER_INVOCATIONS), 1);
+        let cut_out = patch(10).style(Style { holes: true, write: true, ..Style::default() });
+        let ours = gpu.count::<Occlusion>(|encoder| {
+            let mut pass = gpu.open(encoder);
+            gpu.paint(&mut pass, cut_out);
+            pass.begin_pipeline_statistics_query(&own, 0);
+            gpu.paint(&mut pass, patch(10));
+            gpu.paint(&mut pass, cut_out);
+            pass.end_pipeline_statistics_query();
+            Ok(())
+        });
+        assert_fails!(ours, Error::CannotSplit(Unsplittable::OwnQuery));
+        assert_eq!(resolve(rig, &own, 0..1, 1)?, [4]);
         Ok(())
     });
 }
