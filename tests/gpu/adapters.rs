@@ -1,6 +1,7 @@
 //! Goes through the adapters, and listens to what their drivers log.
 
-use std::sync::{Mutex, Once};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, Once, PoisonError};
 
 use wgpu_query::testing::{self, TestResult};
 use wgpu_query::{Counting, Options};
@@ -12,7 +13,13 @@ pub fn on_each_adapter(test: impl Fn(&wgpu::Adapter) -> TestResult) {
         log::set_logger(&Complaints).expect("there is no other logger");
         log::set_max_level(log::LevelFilter::Debug);
     });
+    // The validation layer can crash if one thread destroys a device while another uses its own
+    // (Vulkan-ValidationLayers 4391), so tests under it take turns.
+    static TURN: Mutex<()> = Mutex::new(());
+    let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
     let adapters = testing::adapters().unwrap_or_else(|error| panic!("{error}"));
+    let has_vulkan = adapters.iter().any(|own| own.get_info().backend == wgpu::Backend::Vulkan);
+    let _turn = (has_vulkan && !LACKS_LAYER.load(Ordering::Relaxed)).then_some(turn);
     check_required(&adapters);
     for adapter in adapters {
         let info = adapter.get_info();
@@ -51,6 +58,7 @@ pub fn options() -> Options {
     }
 }
 
+static LACKS_LAYER: AtomicBool = AtomicBool::new(false);
 static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
 /// Errors in the log that no call of ours causes.
@@ -81,9 +89,9 @@ impl log::Log for Complaints {
             let (message, is_error) =
                 (record.args().to_string(), record.level() == log::Level::Error);
             let is_fault = is_error && !NOISE.iter().any(|noise| message.contains(noise));
-            let lacks_layer = message.contains("unable to find layer")
-                && std::env::var_os("REQUIRE_ADAPTERS").is_some();
-            if is_fault || lacks_layer {
+            let lacks_layer = message.contains("unable to find layer");
+            LACKS_LAYER.fetch_or(lacks_layer, Ordering::Relaxed);
+            if is_fault || lacks_layer && std::env::var_os("REQUIRE_ADAPTERS").is_some() {
                 COMPLAINTS.lock().unwrap().push(message);
             }
         }

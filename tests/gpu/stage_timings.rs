@@ -117,8 +117,8 @@ fn a_draw_that_cannot_be_made_again_runs_once_and_its_query_says_why() {
             context.set_pipeline(&*white);
             context.draw(0..3, 0..1);
         };
-        let cases: [(&str, &dyn Fn(&mut Context)); 4] = [
-            ("writes storage", &storing),
+        let cases = [
+            ("writes storage", &storing as &dyn Fn(&mut Context)),
             ("create_render_pipeline", &plain),
             ("bundle", &|context| context.execute_bundles([&bundle])),
             ("handed out", &|context| context.raw_pass(|_| ()).unwrap()),
