@@ -62,7 +62,7 @@ static LACKS_LAYER: AtomicBool = AtomicBool::new(false);
 static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
 /// Errors in the log that no call of ours causes.
-const NOISE: [&str; 6] = [
+const NOISE: [&str; 7] = [
     // The loaders try drivers for hardware that the machine lacks.
     "GENERAL [Loader Message",
     "EGL 'eglInitialize'",
@@ -70,6 +70,9 @@ const NOISE: [&str; 6] = [
     "Invalid source language operand: 10",
     // wgpu never makes the line width dynamic. Layer 1.3.239 says so of plain draws too.
     "VK_DYNAMIC_STATE_LINE_WIDTH state not set",
+    // wgpu sets the stencil reference only for a pipeline that reads it. Layer 1.4 wants it for any
+    // that tests stencil.
+    "VUID-vkCmdDraw-None-07839",
     // Wine lacks an interface that wgpu's DX12 back end needs only for some surfaces.
     "create_factory_media failed",
     // The second line of another message.
