@@ -195,6 +195,12 @@ pub enum Uncountable {
     /// A stage timing needs each draw made again, and one cannot be. Holds the cause.
     #[error("a draw cannot be made again to time its stages, because {0}; `pause` around it")]
     NoRedraw(&'static str),
+    /// Vulkan forbids a query for vertex or clipper statistics around a mesh draw.
+    #[error(
+        "a QuerySet's statistics cannot include a mesh draw, or overlap a statistics query of the \
+         application's that could; `pause` around the pass"
+    )]
+    MeshStatistics,
 }
 
 /// Why a buffer does not suit a call.

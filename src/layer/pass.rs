@@ -175,7 +175,8 @@ macro_rules! common_methods {
             let can_shadow = self.pass.statistics.is_none()
                 && !self.pass.stream().planner.slicer.is_paused()
                 && self.pass.stream().core.capabilities.pipeline_statistics;
-            let usable = shadow.filter(|shadow| can_shadow && shadow.statistics.is_some());
+            let usable = shadow
+                .filter(|shadow| can_shadow && shadow.takes_statistics_in(self.pass.stream()));
             match usable.map(|shadow| shadow.begin(self.pass.stream(), index)) {
                 Some(Ok(open)) => {
                     self.pass.statistics = Some(OwnQuery::Shadowed(open, set.clone()))

@@ -16,6 +16,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::heap::QueryHeap;
 use crate::heap_type::HeapQueryType;
+use crate::plan::PassKind;
 use crate::stream::Stream;
 use crate::util::lock;
 
@@ -27,6 +28,9 @@ const FIELDS: [(Statistics, u64); 5] = [
     (Statistics::FRAGMENT_SHADER_INVOCATIONS, 7),
     (Statistics::COMPUTE_SHADER_INVOCATIONS, 10),
 ];
+
+const VALID_AROUND_MESHES: Statistics =
+    Statistics::FRAGMENT_SHADER_INVOCATIONS.union(Statistics::COMPUTE_SHADER_INVOCATIONS);
 
 #[derive(Debug)]
 struct QuerySet {
@@ -102,6 +106,14 @@ impl Shadow {
     fn ty(&self) -> HeapQueryType {
         self.statistics
             .map_or(HeapQueryType::BinaryOcclusion, |_| HeapQueryType::PipelineStatistics)
+    }
+
+    /// Our set has every field, so it cannot stand in for a query that may enclose a mesh draw.
+    pub(super) fn takes_statistics_in(&self, stream: &Stream) -> bool {
+        let may_draw_meshes = stream.core.gpu.has(wgpu::Features::EXPERIMENTAL_MESH_SHADER)
+            && !stream.planner.is_in(PassKind::Compute);
+        self.statistics
+            .is_some_and(|types| !may_draw_meshes || !VALID_AROUND_MESHES.contains(types))
     }
 
     /// The heap of the stream's engine, made if need be.

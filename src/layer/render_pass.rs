@@ -245,10 +245,7 @@ impl RenderPass {
     }
 
     fn mesh(&mut self, errand: impl Fn(&mut plain::RenderPass) + Send + Sync + 'static) {
-        self.pass.recording().with_stream(|stream| {
-            stream.refuse_if_predicated("a mesh draw");
-            stream.draw_unseen(render_errand(errand), false);
-        });
+        self.pass.recording().with_stream(|stream| stream.draw_mesh(render_errand(errand)));
     }
 
     fn draw_mesh_tasks(&mut self, x: u32, y: u32, z: u32) {

@@ -82,6 +82,15 @@ impl Planner {
         })
     }
 
+    /// Keeps the next draw out of our statistics query, whose brackets fail. Returns the rest of
+    /// `wanted`.
+    #[cold]
+    pub(crate) fn leave_out_statistics(&mut self, wanted: Channels) -> Channels {
+        let lost = wanted & Channel::Statistics.only();
+        self.cut(lost);
+        wanted - self.give_up(lost, Uncountable::MeshStatistics.into())
+    }
+
     fn allowed_way<'a>(&self, way: impl FnOnce() -> Result<&'a Way>) -> Result<&'a Way> {
         if self.is_raw() {
             return Err(Uncountable::RawPass.into());

@@ -170,8 +170,14 @@ impl Planner {
         if is_open && self.open.as_ref().is_some_and(|open| open.lanes.is_some()) {
             self.close_segment();
         }
+        // wgpu runs one statistics query at a time.
+        self.cut(Channel::Statistics.only());
         self.keep_open();
         self.open.iter_mut().for_each(|open| open.has_own_query = is_open);
+    }
+
+    pub(crate) fn has_own_query(&self) -> bool {
+        self.open.as_ref().is_some_and(|open| open.has_own_query)
     }
 
     pub(super) fn open_segment(&mut self) {
@@ -242,9 +248,7 @@ impl Planner {
     pub(crate) fn check_splittable(&self) -> Result<()> {
         match self.target() {
             _ if self.is_raw() => Err(Unsplittable::RawPass.into()),
-            _ if self.open.as_ref().is_some_and(|open| open.has_own_query) => {
-                Err(Unsplittable::OwnQuery.into())
-            }
+            _ if self.has_own_query() => Err(Unsplittable::OwnQuery.into()),
             Some(target) if target.is_transient => Err(Unsplittable::TransientAttachment.into()),
             _ => self.passes.check(),
         }

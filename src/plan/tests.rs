@@ -7,7 +7,7 @@ use wgpu::Features;
 use super::{Device, PassBudget, Plan, Planner, Target};
 use crate::commands::Command::{self, Close, Open, Start, Stop, Tick, UnreadTick};
 use crate::count::Way::{self, Attachment, Counter};
-use crate::error::{Error, Unsplittable};
+use crate::error::{Error, Uncountable, Unsplittable};
 use crate::gpu::Lanes;
 use crate::ledger::{Channel, Ledger, Order, QueryId, Shape};
 use crate::options::Options;
@@ -84,6 +84,25 @@ fn a_full_query_set_splits_the_pass_or_fails_only_the_queries_beyond_it() {
         let cannot = Error::CannotSplit(Unsplittable::TransientAttachment);
         assert_eq!(errors, [None, is_transient.then_some(cannot)]);
     }
+}
+
+#[test]
+fn a_draw_that_is_left_out_of_statistics_fails_only_those_around_it() {
+    let Frame(planner, ledger) = &mut Frame::new(Features::empty(), &[], screen());
+    let [statistics, occlusion] = [Channel::Statistics, Channel::Occlusion];
+    let open = [statistics, occlusion].map(|channel| (ledger.create(), Shape::detailed(channel)));
+    open.iter()
+        .for_each(|&(query, shape)| ledger.begin(query, shape, &mut planner.slicer).unwrap());
+    let both = planner.slicer.wanted();
+    planner.draw(6, both, || Ok(&Counter)).unwrap();
+    let rest = planner.leave_out_statistics(both);
+    assert_eq!(planner.draw(0, rest, || Ok(&Counter)).unwrap().channels, occlusion.only());
+    assert_eq!(planner.plan.commands, [Open, Start(both), Stop(statistics.only())]);
+    let errors = open.map(|(query, shape)| {
+        ledger.end(query, shape, &mut planner.slicer).unwrap();
+        ledger.read(query, |_| ()).err()
+    });
+    assert_eq!(errors, [Some(Uncountable::MeshStatistics.into()), None]);
 }
 
 #[test]

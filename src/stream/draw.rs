@@ -37,7 +37,10 @@ impl Stream {
 
     /// Plans a draw, and brings wgpu's state up to date. Returns false if it must be left out.
     #[inline(always)]
-    fn prepare(&mut self, user: User, vertices: u32, wanted: Channels) -> bool {
+    fn prepare(&mut self, user: User, vertices: u32, mut wanted: Channels) -> bool {
+        if self.uses_statistics_set(wanted) && self.planner.has_own_query() {
+            wanted = self.planner.leave_out_statistics(wanted);
+        }
         let counts_runs = wanted.has(Channel::Statistics)
             && self.core.gpu.counts_runs
             && self.can_count_runs(user, wanted);
@@ -69,6 +72,11 @@ impl Stream {
             core.laboratory.note_draw(&core.gpu, user, state, planner, operands);
         }
         true
+    }
+
+    #[inline(always)]
+    fn uses_statistics_set(&self, wanted: Channels) -> bool {
+        wanted.has(Channel::Statistics) && !self.core.gpu.counts_runs
     }
 
     /// If not, the runs of its stages are unknown to the open queries.
@@ -105,6 +113,17 @@ impl Stream {
             self.note_unknown_inputs();
         }
         self.prepare(user, 0, self.planner.slicer.wanted())
+    }
+
+    /// Vulkan forbids our statistics set around a mesh draw (its VUID 07076).
+    #[cfg(feature = "layer")]
+    pub(super) fn prepare_mesh(&mut self) {
+        let mut wanted = self.planner.slicer.wanted();
+        if self.uses_statistics_set(wanted) {
+            wanted = self.planner.leave_out_statistics(wanted);
+        }
+        self.note_unknown_inputs();
+        self.prepare(User::Draw { indexed: false }, 0, wanted);
     }
 
     pub(super) fn push_rare(&mut self, rare: Rare) {

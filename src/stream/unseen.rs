@@ -44,6 +44,14 @@ impl Stream {
         self.call(call);
     }
 
+    pub(crate) fn draw_mesh(&mut self, call: Rare) {
+        self.refuse_if_predicated("a mesh draw");
+        if !matches!(self.state.pipeline(), Bound::Nothing) {
+            self.prepare_mesh();
+        }
+        self.call(call);
+    }
+
     /// Makes a call that runs bundles. No predicate applies to it.
     pub(crate) fn execute_unseen(&mut self, call: Rare) {
         self.refuse_if_predicated("a render bundle of the real device");
