@@ -5,7 +5,7 @@ use super::segment::PassKind;
 use super::splits::Needs;
 use crate::commands::Command;
 use crate::count::{Samples, Way};
-use crate::error::{Error, Result, Uncountable};
+use crate::error::{Error, Result, Uncountable, Unsplittable};
 use crate::ledger::{Channel, Channels};
 use crate::quirks::Quirk;
 
@@ -96,6 +96,10 @@ impl Planner {
             return Err(Uncountable::RawPass.into());
         }
         let way = way()?;
+        // The application's statistics would count a second draw, and the attachment needs a split.
+        if matches!(way, Way::SecondDraw) && self.has_own_query() {
+            return Err(Unsplittable::OwnQuery.into());
+        }
         if let Way::Attachment(_) = way {
             self.check_splittable()?;
             // The player finds the size by which passes wgpu refuses.

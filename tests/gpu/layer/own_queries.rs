@@ -128,18 +128,23 @@ fn its_statistics_queries_overlap_ours() {
     });
 }
 
-#[test]
-fn its_statistics_query_stays_whole_where_ours_come_from_shaders() {
+/// The application's statistics queries stay wgpu's own here.
+fn with_real_statistics(sample_count: u32, test: impl Fn(&Plain<'_>) -> TestResult) {
     let options = Options::new().counting(Counting::Shader).statistics(Counting::Shader);
     let features = Features::PIPELINE_STATISTICS_QUERY
         | Features::VERTEX_WRITABLE_STORAGE
         | Features::SHADER_EARLY_DEPTH_TEST;
-    on(&[Profile::Full.setup().features(features).options(options).layer()], |rig| {
-        if !rig.has(Features::PIPELINE_STATISTICS_QUERY) {
-            return Ok(());
-        }
-        let gpu = Plain::new(rig);
-        let own = set(rig, QueryType::PipelineStatistics(Statistics::CLIPPER_INVOCATIONS), 1);
+    let setup =
+        Profile::Full.setup().features(features).options(options).sample_count(sample_count);
+    on(&[setup.layer()], |rig| {
+        if rig.has(Features::PIPELINE_STATISTICS_QUERY) { test(&Plain::new(rig)) } else { Ok(()) }
+    });
+}
+
+#[test]
+fn its_statistics_query_stays_whole_where_ours_come_from_shaders() {
+    with_real_statistics(1, |gpu| {
+        let own = set(gpu, QueryType::PipelineStatistics(Statistics::CLIPPER_INVOCATIONS), 1);
         let cut_out = patch(10).style(Style { holes: true, write: true, ..Style::default() });
         let ours = gpu.count::<Occlusion>(|encoder| {
             let mut pass = gpu.open(encoder);
@@ -151,7 +156,24 @@ fn its_statistics_query_stays_whole_where_ours_come_from_shaders() {
             Ok(())
         });
         assert_fails!(ours, Error::CannotSplit(Unsplittable::OwnQuery));
-        assert_eq!(resolve(rig, &own, 0..1, 1)?, [4]);
+        assert_eq!(resolve(gpu, &own, 0..1, 1)?, [4]);
+        Ok(())
+    });
+}
+
+#[test]
+fn its_statistics_query_never_sees_a_draw_that_we_repeat() {
+    with_real_statistics(4, |gpu| {
+        let own = set(gpu, QueryType::PipelineStatistics(Statistics::CLIPPER_INVOCATIONS), 1);
+        let ours = gpu.count::<Occlusion>(|encoder| {
+            let mut pass = gpu.open(encoder);
+            pass.begin_pipeline_statistics_query(&own, 0);
+            gpu.paint(&mut pass, patch(10));
+            pass.end_pipeline_statistics_query();
+            Ok(())
+        });
+        assert_eq!(resolve(gpu, &own, 0..1, 1)?, [2]);
+        assert_fails!(ours, Error::CannotSplit(Unsplittable::OwnQuery));
         Ok(())
     });
 }
