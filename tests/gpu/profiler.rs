@@ -52,6 +52,12 @@ fn scopes_nest_across_encoders_and_passes_and_carry_counts() {
             rig.draw(&mut profiler.scope_with("sky", Measure::SAMPLES, &mut pass), 100)?;
             rig.draw(&mut profiler.scope("city", &mut pass), 25)?;
             drop(pass);
+            // llvmpipe's GL can stamp a dispatch before the pass ahead of it, unless that is read.
+            frame.copy_texture_to_buffer(
+                rig.color_attachment().view.texture().as_image_copy(),
+                wgpu::TexelCopyBufferInfo { buffer: &rig.marked(1), layout: Default::default() },
+                wgpu::Extent3d::default(),
+            )?;
             let mut post = profiler.scope("post", &mut frame);
             profiler.scope("blur", &mut adder.pass(&mut post)).dispatch_workgroups(3, 1, 1);
             Ok(())
