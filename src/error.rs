@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::heap_type::{HeapQueryType, HeapType};
+use crate::internal::base::heap_type::{HeapQueryType, HeapType};
 
 /// A result whose error is this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;

@@ -34,62 +34,46 @@
     allow(dead_code)
 )]
 
-mod commands;
-mod compat;
-mod context;
-mod count;
 #[cfg(feature = "cull")]
 pub mod cull;
 #[cfg(feature = "d3d9")]
 pub mod d3d9;
 mod engine;
 mod error;
-mod gpu;
-mod heap;
-mod heap_type;
-mod latest;
+mod internal;
 #[cfg(feature = "layer")]
 pub mod layer;
-mod ledger;
 mod options;
-mod pipeline;
-mod plan;
-mod platform;
-mod player;
 #[cfg(feature = "profile")]
 pub mod profile;
 mod query;
-mod quirks;
 mod record;
-#[cfg(feature = "stage-timings")]
-mod stages;
-mod stream;
 #[cfg(feature = "testing")]
 pub mod testing;
-mod util;
 
-pub use context::{
-    Context, InterfaceTimings, Managed, ResourceManager, ResourceStats, ResourceType, Target,
-    VertexStats,
-};
-pub use count::{ComputePipeline, CountingMethod, ShaderModule};
-pub use engine::{Capabilities, Engine, TimestampSupport, Usage, features, limits};
+pub use engine::pipeline::{AsPipeline, RenderPipeline};
+pub use engine::{Engine, Usage, features, limits};
 pub use error::{BufferError, Error, HeapError, Result, Uncountable, Unsplittable};
-pub use heap::QueryHeap;
-pub use heap_type::{HeapQueryType, HeapType};
-pub use latest::{Latest, Reading};
+pub use internal::base::heap_type::{HeapQueryType, HeapType};
+pub use internal::base::quirks::Quirk;
+pub use internal::counting::{ComputePipeline, CountingMethod, ShaderModule};
+pub use internal::shared::{Capabilities, TimestampSupport};
+pub use internal::stream::PredicationOp;
 pub use options::{Counting, Options};
-pub use pipeline::{AsPipeline, RenderPipeline};
+pub use query::heap::QueryHeap;
+pub use query::latest::{Latest, Reading};
 pub use query::{
     AsQuery, BandwidthTimings, BinaryOcclusion, Bracket, CacheUtilization, Event, Kind, Occlusion,
     PipelineStatistics, PipelineTimings, PixelTimings, Query, Timestamp, TimestampDisjoint,
     TimestampFrequency, VertexCache, VertexTimings, Visibility,
 };
-pub use quirks::Quirk;
 #[cfg(feature = "layer")]
 pub use record::Resolve;
+pub use record::context::{
+    Context, InterfaceTimings, Managed, ResourceManager, ResourceStats, ResourceType, Target,
+    VertexStats,
+};
 pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass, SinglePass};
-pub use stream::PredicationOp;
 
 /// The traits whose methods record commands.
 pub mod prelude {

@@ -1,6 +1,6 @@
 //! Choices made when an engine is created.
 
-use crate::quirks::{Quirk, Quirks};
+use crate::internal::base::quirks::{Quirk, Quirks};
 
 /// How samples are counted for [`Occlusion`](crate::Occlusion) queries, or shader runs for
 /// [`PipelineStatistics`](crate::PipelineStatistics).

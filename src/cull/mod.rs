@@ -37,21 +37,15 @@
 //! ```
 
 mod aabb;
-mod batch;
-mod gpu_culler;
+mod boxes;
+mod gpu;
 mod hierarchy;
-mod kernels;
 mod lens;
-mod objects;
-mod selection;
-mod table;
-mod tester;
-mod tree;
 mod view;
 
 pub use aabb::Aabb;
-pub use batch::BoxBatch;
-pub use gpu_culler::{GpuCuller, Instances};
-pub use hierarchy::{HierarchyCuller, HierarchyStats};
-pub use tester::{BoxTester, Formats};
+pub use boxes::batch::BoxBatch;
+pub use boxes::tester::{BoxTester, Formats};
+pub use gpu::gpu_culler::{GpuCuller, Instances};
+pub use hierarchy::culler::{HierarchyCuller, HierarchyStats};
 pub use view::View;

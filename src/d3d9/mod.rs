@@ -71,14 +71,14 @@
 //! ```
 
 mod constants;
-mod device;
+mod create;
 mod hresult;
 mod layouts;
 mod query;
 mod types;
 
 pub use constants::*;
-pub use device::Device;
+pub use create::Device;
 pub use hresult::*;
 pub use layouts::*;
 pub use query::{Behavior, Query};

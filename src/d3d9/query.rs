@@ -8,9 +8,9 @@ use super::{D3D_OK, HResult, S_FALSE, S_OK};
 use super::{
     D3DGETDATA_FLUSH, D3DISSUE_BEGIN, D3DISSUE_END, D3DQUERYTYPE_EVENT, D3DQUERYTYPE_OCCLUSION,
 };
-use crate::query::Handle;
+use crate::internal::base::util::lock;
+use crate::internal::shared::Handle;
 use crate::record::HasEncoder;
-use crate::util::lock;
 use crate::{Context, Error, Result};
 
 /// Whom to follow where Direct3D 9's documentation and Windows disagree.

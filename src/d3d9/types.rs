@@ -4,9 +4,9 @@ use bytemuck::Pod;
 
 use super::constants::*;
 use super::layouts::{self, UNKNOWN};
-use crate::gpu::Gpu;
-use crate::ledger::Entry;
-use crate::query::Handle;
+use crate::internal::gpu::Gpu;
+use crate::internal::ledger::Entry;
+use crate::internal::shared::Handle;
 use crate::{Engine, Kind, ResourceType, Result};
 
 /// One of Direct3D's types.

@@ -1,31 +1,19 @@
-//! The engine: one ledger, one device, and the traffic between them.
+//! The engine, from which queries, recordings and countable pipelines are made.
 
-mod capabilities;
-mod delivery;
-mod readback;
-mod store;
+mod device_request;
+pub(crate) mod pipeline;
 mod usage;
-mod waiting;
 
-pub use capabilities::{Capabilities, TimestampSupport, features, limits};
-pub(crate) use readback::{InFlight, Readback};
-pub(crate) use store::{HeapStore, Slot};
+pub use device_request::{features, limits};
 pub use usage::Usage;
 
-use std::fmt;
-use std::sync::atomic::{AtomicU8, AtomicU32};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, Weak};
+use std::sync::{Arc, OnceLock};
 
-use crate::commands::Operands;
-use crate::count::Shaders;
 use crate::error::Result;
-use crate::gpu::Gpu;
-use crate::ledger::{Inbox, Ledger};
+use crate::internal::base::platform;
+use crate::internal::base::quirks::Quirk;
+use crate::internal::shared::{Capabilities, Core};
 use crate::options::Options;
-use crate::plan::Plan;
-use crate::platform;
-use crate::quirks::Quirk;
-use crate::util::lock;
 
 /// Makes queries and recordings on the application's device.
 ///
@@ -68,30 +56,6 @@ pub(crate) struct Layer {
     pub(crate) attach: fn(&Engine),
 }
 
-/// What an engine shares with its queries and recordings.
-pub(crate) struct Core {
-    /// As the application gave it. Under the layer, `gpu` has another handle.
-    device: wgpu::Device,
-    pub(crate) gpu: Gpu,
-    pub(crate) options: Options,
-    pub(crate) capabilities: Capabilities,
-    pub(crate) shaders: Shaders,
-    #[cfg(feature = "stage-timings")]
-    pub(crate) laboratory: crate::stages::Laboratory,
-    /// One bit for each [`Role`](crate::query::Role) that a query has been created with.
-    pub(crate) roles: AtomicU8,
-    /// The wgpu passes that may be unsubmitted, under [`Quirk::FewCommandBuffers`].
-    pub(crate) passes: Option<Arc<AtomicU32>>,
-    pub(crate) heaps: Mutex<Vec<Weak<HeapStore>>>,
-    /// The emptied lists of finished recordings, kept for their capacity.
-    pub(crate) spare_lists: Mutex<Vec<(Plan, Operands)>>,
-    pub(crate) inbox: Arc<Inbox>,
-    /// Never held across a call into wgpu, which may run callbacks or wait for GL's lock.
-    ledger: Mutex<Ledger<InFlight>>,
-    reader: Mutex<delivery::Reader>,
-    waiters: waiting::Waiters,
-}
-
 impl Engine {
     /// Creates an engine with the default [`Options`].
     ///
@@ -118,29 +82,7 @@ impl Engine {
         options: Options,
     ) -> Result<Self> {
         let beneath = LAYER.get().map(|layer| (layer.device_for_engine)(device));
-        let mut gpu = Gpu::new(beneath.as_ref().unwrap_or(device), queue, &options)?;
-        gpu.try_occlusion_query().await?;
-        let in_doubt = Quirk::IndirectDrawsStartAtZero;
-        if gpu.quirks.has(in_doubt) && !options.quirks_on.has(in_doubt) {
-            gpu.try_indirect_draw().await?;
-        }
-        let core = Core {
-            capabilities: Capabilities::detect(&gpu, &options).await?,
-            passes: gpu.quirks.has(Quirk::FewCommandBuffers).then(Arc::default),
-            ledger: Mutex::new(Ledger::new(&options, gpu.quirks, queue.get_timestamp_period())),
-            device: device.clone(),
-            gpu,
-            options,
-            shaders: Shaders::default(),
-            #[cfg(feature = "stage-timings")]
-            laboratory: Default::default(),
-            roles: AtomicU8::new(0),
-            heaps: Mutex::default(),
-            spare_lists: Mutex::default(),
-            inbox: Arc::default(),
-            reader: Mutex::default(),
-            waiters: waiting::Waiters::default(),
-        };
+        let core = Core::new(device, beneath.as_ref().unwrap_or(device), queue, options).await?;
         let engine = Self { core: Arc::new(core) };
         LAYER.get().inspect(|layer| (layer.attach)(&engine));
         Ok(engine)
@@ -189,34 +131,5 @@ impl Engine {
     /// Asks the device whether it is lost.
     pub fn is_lost(&self) -> bool {
         self.core.check_device().is_err()
-    }
-}
-
-impl fmt::Debug for Core {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.capabilities.fmt(formatter)
-    }
-}
-
-impl Core {
-    /// The ledger, told of a loss if there has been one.
-    #[inline]
-    pub(crate) fn ledger(&self) -> MutexGuard<'_, Ledger<InFlight>> {
-        if self.gpu.is_lost() {
-            self.lose();
-        }
-        lock(&self.ledger)
-    }
-
-    #[cold]
-    fn lose(&self) {
-        let held = lock(&self.ledger).lose();
-        drop(held);
-    }
-
-    /// Asks the device whether it is lost.
-    pub(crate) fn check_device(&self) -> Result<()> {
-        self.gpu.probe_loss();
-        self.ledger().check_alive()
     }
 }

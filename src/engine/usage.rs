@@ -1,7 +1,7 @@
 //! What the engine holds and has done.
 
 use super::Engine;
-use crate::ledger::Channel;
+use crate::internal::ledger::Channel;
 
 /// A snapshot from [`Engine::usage`], for finding leaks and split passes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

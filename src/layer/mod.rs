@@ -27,39 +27,23 @@
 //! Each encoder is one recording, as with a [`Recorder`](crate::Recorder), of the newest engine on
 //! its device. `docs/layer.md` has the rules and the limits.
 
-mod bindings;
-mod bundle;
-mod compute_pass;
-mod compute_pipelines;
-mod device;
-mod encoder;
-mod handles;
-mod instance;
-mod interfaces;
+mod capture;
+mod glue;
+mod objects;
 mod observer;
-mod own_set;
-mod pass;
-mod pipelines;
-mod plain;
-mod query_sets;
-mod queue;
-mod recording;
-mod render_pass;
-mod shaders;
 mod shared;
-mod unchecked;
 
-pub(crate) use bundle::execute_bundles;
-pub(crate) use compute_pass::compute_pass_stream;
-pub(crate) use compute_pipelines::set_compute_pipeline;
-pub(crate) use encoder::{encoder_stream, finish_recording, lend, take_back};
+pub(crate) use capture::compute_pass::compute_pass_stream;
+pub(crate) use capture::encoder::{encoder_stream, finish_recording, lend, take_back};
+pub(crate) use capture::render_pass::render_pass_stream;
+pub(crate) use objects::bundle::execute_bundles;
+pub(crate) use objects::compute_pipelines::set_compute_pipeline;
 #[cfg(feature = "testing")]
-pub(crate) use instance::wrap_adapter;
-pub use instance::{Wrapped, real, wrap};
-pub(crate) use pipelines::set_pipeline;
-pub(crate) use render_pass::render_pass_stream;
+pub(crate) use objects::instance::wrap_adapter;
+pub use objects::instance::{Wrapped, real, wrap};
+pub(crate) use objects::pipelines::set_pipeline;
 #[allow(unused_imports, reason = "not every set of features watches")]
 pub(crate) use {
-    device::observe,
+    objects::device::observe,
     observer::{Event, Observer, Watch},
 };

@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use crate::error::Error;
-use crate::stream::Stream;
+use crate::internal::stream::Stream;
 
 pub(crate) trait Observer: Debug + Send + Sync {
     /// Asked when an encoder starts a recording: at its first pass, debug group or query.

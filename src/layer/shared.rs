@@ -4,10 +4,11 @@ use std::sync::{Arc, Mutex, Weak};
 
 use wgpu::custom::{DispatchDevice, DispatchQueue};
 
-use super::bindings::SpareList;
+use super::objects::bindings::SpareList;
 use super::observer::Observer;
-use crate::engine::{Core, Engine};
-use crate::util::lock;
+use crate::engine::Engine;
+use crate::internal::base::util::lock;
+use crate::internal::shared::Core;
 
 #[derive(Debug)]
 pub(super) struct Shared {

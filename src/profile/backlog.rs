@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::frame::{Frame, Node};
 use super::log::{Log, Unread};
 use crate::Error;
-use crate::query::Handle;
+use crate::internal::shared::Handle;
 
 /// Frames that may wait to be taken, and that a scope may stay open for.
 pub(super) const MAX_FRAMES: usize = 256;

@@ -8,8 +8,8 @@ use web_time::Instant;
 
 use super::frame::{Frame, Measured, Node, ReadTrack, Recorded};
 use super::timeline::Sighting;
-use crate::ledger::Channel;
-use crate::query::Handle;
+use crate::internal::ledger::Channel;
+use crate::internal::shared::Handle;
 use crate::{Error, Kind, Occlusion, PipelineStatistics, Result};
 
 /// What a scope measures besides the GPU's time.

@@ -33,34 +33,27 @@
 //! ```
 
 mod backlog;
+mod export;
 mod frame;
 mod history;
 mod log;
 #[cfg(feature = "layer")]
-mod passes;
+mod pass_scopes;
 mod reader;
 mod scope;
-mod table;
 mod timeline;
-#[cfg(feature = "puffin")]
-mod to_puffin;
-#[cfg(feature = "tracy")]
-mod to_tracy;
-mod trace;
 mod track;
-#[cfg_attr(not(any(feature = "puffin", feature = "tracy")), allow(dead_code))]
-mod zones;
 
+pub use export::trace::write_chrome_trace;
 pub use frame::{Frame, Timing};
 pub use history::{Summary, SummaryRow};
 pub use scope::{Measure, Scope};
-pub use trace::write_chrome_trace;
 
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use crate::util::lock;
+use crate::internal::base::util::lock;
 use crate::{Engine, Error, Record, Result, Timestamp};
 use backlog::Backlog;
 use reader::Reader;

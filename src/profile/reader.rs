@@ -10,9 +10,10 @@ use super::backlog::Backlog;
 use super::frame::Frame;
 use super::history::History;
 use super::timeline::{Sighting, Timeline};
-use crate::engine::Core;
-use crate::util::lock;
-use crate::{Engine, Error, Record, Result, Timestamp, platform};
+use crate::internal::base::platform;
+use crate::internal::base::util::lock;
+use crate::internal::shared::Core;
+use crate::{Engine, Error, Record, Result, Timestamp};
 
 /// Another profiler, which is shown each frame once.
 pub(super) trait Viewer: Any + Debug + Send {

@@ -8,9 +8,9 @@ use web_time::Instant;
 use super::log::Extras;
 use super::track::{self, Place};
 use super::{Shared, Switches};
-use crate::query::Handle;
+use crate::internal::shared::Handle;
+use crate::internal::stream::{Extension, Stream};
 use crate::record::{HasEncoder, HasStream};
-use crate::stream::{Extension, Stream};
 use crate::{Draw, Encode, Kind, Occlusion, PipelineStatistics, Record, Result};
 
 /// What a scope measures besides time. Combine them with `|`.

@@ -12,11 +12,11 @@ use super::backlog::{MAX_FRAMES, MAX_RECORDINGS, MAX_SCOPES};
 use super::frame::{Node, Recorded};
 use super::log::{Extras, Log};
 use crate::Error;
-use crate::ledger::{Channel, Shape};
-use crate::plan::Planner;
-use crate::query::{Handle, Role};
-use crate::stream::{Extension, Stream};
-use crate::util::lock;
+use crate::internal::base::util::lock;
+use crate::internal::ledger::{Channel, Shape};
+use crate::internal::replay::plan::Planner;
+use crate::internal::shared::{Handle, Role};
+use crate::internal::stream::{Extension, Stream};
 
 const LEFT_OPEN: Error = Error::InvalidCall(
     "a scope stayed open for 256 frames, 4,096 flushes or a million scopes, so the profiler gave \

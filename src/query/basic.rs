@@ -1,10 +1,10 @@
 //! Occlusion, events and timestamps.
 
 use super::{Recipe, kind};
-use crate::engine::Core;
 use crate::error::Result;
-use crate::gpu::Gpu;
-use crate::ledger::{Channel, Entry, Shape};
+use crate::internal::gpu::Gpu;
+use crate::internal::ledger::{Channel, Entry, Shape};
+use crate::internal::shared::Core;
 
 /// Counts the samples that pass the depth and stencil tests, exactly, on every back end.
 ///

@@ -2,7 +2,8 @@
 
 mod argument;
 mod basic;
-mod handle;
+pub(crate) mod heap;
+pub(crate) mod latest;
 mod statistics;
 mod timings;
 
@@ -11,7 +12,6 @@ pub(crate) use argument::ToQuery;
 pub use basic::{
     BinaryOcclusion, Event, Occlusion, Timestamp, TimestampDisjoint, TimestampFrequency,
 };
-pub(crate) use handle::{Handle, Role};
 pub use statistics::{CacheUtilization, PipelineStatistics, VertexCache};
 pub(crate) use timings::percent;
 pub use timings::{BandwidthTimings, PipelineTimings, PixelTimings, VertexTimings};
@@ -22,10 +22,11 @@ use std::pin::Pin;
 use std::task::Poll;
 use std::time::Duration;
 
-use crate::engine::{Core, Engine};
+use crate::engine::Engine;
 use crate::error::Result;
-use crate::gpu::Gpu;
-use crate::ledger::{Entry, Shape};
+use crate::internal::gpu::Gpu;
+use crate::internal::ledger::{Entry, Shape};
+use crate::internal::shared::{Core, Handle, Role};
 
 /// A type of query. Only this crate can implement it.
 #[expect(private_bounds, reason = "seals the trait")]

@@ -1,11 +1,11 @@
 //! The types of query that count vertices and triangles.
 
 use super::{Recipe, kind, percent};
-use crate::engine::Core;
 use crate::error::Result;
-use crate::gpu::Gpu;
-use crate::heap_type::UNKNOWN;
-use crate::ledger::{Channel, Entry, HostCount, Shape};
+use crate::internal::base::heap_type::UNKNOWN;
+use crate::internal::gpu::Gpu;
+use crate::internal::ledger::{Channel, Entry, Shape};
+use crate::internal::shared::Core;
 
 /// A query for how much work each stage did, and its answer.
 ///
@@ -47,9 +47,6 @@ impl PipelineStatistics {
     /// A count that could not be measured. It is [`QueryHeap::UNKNOWN`](crate::QueryHeap::UNKNOWN).
     pub const UNKNOWN: u64 = UNKNOWN;
 
-    /// Where wgpu's five values go in [`PipelineStatistics::to_array`].
-    pub(crate) const POSITIONS: [u32; Channel::STATISTICS] = [2, 5, 6, 7, 10];
-
     /// Direct3D 12's layout: IAVertices, IAPrimitives, VSInvocations, GSInvocations, GSPrimitives,
     /// CInvocations, CPrimitives, PSInvocations, HSInvocations, DSInvocations, CSInvocations.
     /// Stages that wgpu lacks are 0, and an unknown value is
@@ -81,17 +78,17 @@ impl Recipe for PipelineStatistics {
 
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {
         let detail = entry.detail();
-        let [vertex, clipper_in, clipper_out, fragment, compute] = detail.statistics;
-        let runs = |runs, missed: HostCount| if detail.host[missed] > 0 { UNKNOWN } else { runs };
-        let clipper = |count| if gpu.counts_runs { UNKNOWN } else { count };
+        let is_known = detail.host.known_statistics(gpu.counts_runs);
+        let [vertex, clipper_in, clipper_out, fragment, compute] =
+            std::array::from_fn(|at| if is_known[at] { detail.statistics[at] } else { UNKNOWN });
         Self {
             input_vertices: detail.host.vertices(),
             input_primitives: detail.host.primitives(),
-            vertex_invocations: runs(vertex, HostCount::DrawsWithUnknownRuns),
-            clipper_invocations: clipper(clipper_in),
-            clipper_primitives: clipper(clipper_out),
-            fragment_invocations: runs(fragment, HostCount::DrawsWithUnknownRuns),
-            compute_invocations: runs(compute, HostCount::DispatchesWithUnknownRuns),
+            vertex_invocations: vertex,
+            clipper_invocations: clipper_in,
+            clipper_primitives: clipper_out,
+            fragment_invocations: fragment,
+            compute_invocations: compute,
         }
     }
 }

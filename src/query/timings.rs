@@ -1,14 +1,14 @@
 //! The types of query that divide a bracket's time. All shares are from 0 to 100.
 
 use super::{Recipe, kind};
-use crate::engine::Core;
 use crate::error::{Error, Result};
-use crate::gpu::Gpu;
-use crate::ledger::{Channel, Channels, Detail, Entry, Experiment, HostCount, Shape};
-use crate::platform::CAN_BLOCK;
-use crate::quirks::Quirk;
+use crate::internal::base::platform::CAN_BLOCK;
+use crate::internal::base::quirks::Quirk;
+use crate::internal::gpu::Gpu;
+use crate::internal::ledger::{Channel, Channels, Detail, Entry, Experiment, HostCount, Shape};
+use crate::internal::shared::Core;
 #[cfg(feature = "stage-timings")]
-use crate::stages::{shares, vertex_ticks};
+use crate::internal::stage_timings::{shares, vertex_ticks};
 
 const CAN_EXPERIMENT: bool = cfg!(feature = "stage-timings");
 

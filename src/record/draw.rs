@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Record;
-use crate::commands::{Arguments, Call, Indirect};
-use crate::pipeline::AsPipeline;
+use crate::engine::pipeline::AsPipeline;
+use crate::internal::replay::commands::{Arguments, Call, Indirect};
 
 /// The state and draws of a render pass, on a [`RenderPass`](crate::RenderPass) or a
 /// [`Context`](crate::Context). Each method does what [`wgpu::RenderPass`]'s of that name does.

@@ -4,8 +4,8 @@ use wgpu::BufferUsages as Usage;
 
 use super::{ComputePass, HasEncoder, Record};
 use crate::error::{Error, Result, check_buffer};
-use crate::heap::QueryHeap;
-use crate::heap_type::HeapQueryType;
+use crate::internal::base::heap_type::HeapQueryType;
+use crate::query::heap::QueryHeap;
 
 /// Compute passes, copies and resolves, on a [`Recorder`](crate::Recorder) or a
 /// [`Context`](crate::Context). They all take effect in command order.

@@ -1,22 +1,23 @@
 //! Recording on the application's own encoder, and the commands that all recorders share.
 
+pub(crate) mod context;
 mod draw;
 mod encode;
 mod passes;
-#[cfg(feature = "layer")]
-mod plain;
-mod queries;
+mod query_commands;
 mod recorder;
 mod single;
+#[cfg(feature = "layer")]
+mod wrapped;
 
 pub use draw::Draw;
 pub use encode::Encode;
 pub use passes::{ComputePass, RenderPass};
-#[cfg(feature = "layer")]
-pub use plain::Resolve;
-#[cfg(feature = "layer")]
-pub(crate) use plain::pass_on;
-pub use queries::Record;
-pub(crate) use queries::{HasEncoder, HasStream};
+pub use query_commands::Record;
+pub(crate) use query_commands::{HasEncoder, HasStream};
 pub use recorder::Recorder;
 pub use single::SinglePass;
+#[cfg(feature = "layer")]
+pub use wrapped::Resolve;
+#[cfg(feature = "layer")]
+pub(crate) use wrapped::pass_on;

@@ -1,9 +1,9 @@
 //! Render and compute passes.
 
 use super::{Draw, HasStream, Record};
-use crate::commands::{Arguments, Indirect};
 use crate::error::Result;
-use crate::stream::Stream;
+use crate::internal::replay::commands::{Arguments, Indirect};
+use crate::internal::stream::Stream;
 
 /// A render pass from [`Recorder::render_pass`](crate::Recorder::render_pass), which ends when it
 /// is dropped. Its commands are those of [`Draw`] and [`Record`].

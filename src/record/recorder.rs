@@ -3,8 +3,8 @@
 use super::{Encode, HasEncoder, HasStream, Record, RenderPass};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::ledger::Order;
-use crate::stream::Stream;
+use crate::internal::ledger::Order;
+use crate::internal::stream::Stream;
 
 /// Records queries and passes into the application's own encoder.
 ///

@@ -3,7 +3,7 @@
 use super::{Draw, HasStream, Record, Recorder};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::stream::Stream;
+use crate::internal::stream::Stream;
 
 /// A render pass that is a whole recording, from [`Engine::render_pass`]. It is the smallest change
 /// to a renderer that has its own passes: it stands in for wgpu's, and finishes when it is dropped.

@@ -5,7 +5,7 @@ use std::time::Duration;
 use wgpu::{LoadOp, Operations, StoreOp, TextureUsages};
 
 use super::{Setup, adapters};
-use crate::gpu::texture_descriptor;
+use crate::internal::gpu::texture_descriptor;
 use crate::{Context, Engine, Error, RenderPipeline, Result, Target};
 
 /// A device, an engine and an offscreen target. See the [module](super) for an example.

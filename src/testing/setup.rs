@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 use std::time::Duration;
 
-use crate::util::lock;
+use crate::internal::base::util::lock;
 use crate::{Error, Options, Result};
 
 /// Every adapter that wgpu's environment variables allow, on a new instance.

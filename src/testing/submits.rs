@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use super::{Harness, Measurement};
+use crate::internal::base::util::lock;
+use crate::internal::stream::Stream;
 use crate::layer::{self, Observer, Watch};
-use crate::stream::Stream;
-use crate::util::lock;
 use crate::{Engine, Error, Event, Occlusion, PipelineStatistics, Query, Record, Result};
 use crate::{Timestamp, TimestampDisjoint, TimestampFrequency};
 

@@ -1,0 +1,226 @@
+//! Opens and closes wgpu's passes.
+
+use std::sync::Arc;
+
+use wgpu::{LoadOp, Operations, StoreOp};
+
+use super::calls::{Wgpu, either};
+use super::leases::Slots;
+use crate::error::{Result, Uncountable};
+use crate::internal::gpu::{Gpu, Lanes, Layers};
+use crate::internal::ledger::{Channel, Channels};
+use crate::internal::replay::commands::Attachments;
+use crate::internal::replay::plan::{PassKind, Segment, Target};
+
+/// The segment that is open in wgpu.
+pub(super) struct Live {
+    pub(super) pass: Wgpu,
+    pub(super) running: Channels,
+    /// It got its counters, so counting variants may be drawn.
+    pub(super) can_count: bool,
+    /// The pipeline's vertices could not be uploaded, so its draws are left out.
+    pub(super) lacks_vertices: bool,
+    layered: Option<Layered>,
+}
+
+/// A segment's counting attachment.
+struct Layered {
+    layers: Arc<Layers>,
+    lanes: Arc<Lanes>,
+    eraser: wgpu::RenderPipeline,
+    /// The counter slice that has the first lane.
+    first_slice: u32,
+}
+
+impl Layered {
+    fn new(gpu: &Gpu, target: &Target, lanes: &Arc<Lanes>, slots: &Slots) -> Result<Self> {
+        let size = target
+            .extent
+            .map_or_else(|| measure(gpu, &target.attachments), |(size, _)| Ok(size))?;
+        Ok(Self {
+            layers: gpu.layers(size, lanes)?,
+            eraser: gpu.eraser(lanes)?,
+            lanes: Arc::clone(lanes),
+            first_slice: slots.map.runs[Channel::Counter].len(),
+        })
+    }
+
+    fn lanes_used(&self, slots: &Slots) -> u32 {
+        slots.map.runs[Channel::Counter].len() - self.first_slice
+    }
+}
+
+/// wgpu does not tell which mip level or plane a view shows, but refuses a scissor that is larger.
+fn measure(gpu: &Gpu, attachments: &Attachments) -> Result<[u32; 2]> {
+    let texture = attachments.textures().next().ok_or(Uncountable::UnknownTargetSize)?;
+    let level = |level: u32| [texture.width(), texture.height()].map(|side| (side >> level).max(1));
+    let target = Target { attachments: Arc::new(attachments.clone()), ..Target::default() };
+    let segment = Segment { target, ..Segment::default() };
+    let fits = |&[width, height]: &[u32; 2]| {
+        let tried = gpu.checked(|_| {
+            let mut encoder = gpu.create_encoder("wgpu-query size");
+            begin_render_pass(&mut encoder, &segment, None, None, None)
+                .set_scissor_rect(0, 0, width, height);
+            encoder.finish()
+        });
+        tried.is_ok()
+    };
+    (0..=texture.mip_level_count())
+        .map(level)
+        .find(fits)
+        .ok_or(Uncountable::UnknownTargetSize.into())
+}
+
+impl Live {
+    pub(super) fn open(
+        gpu: &Gpu,
+        encoder: &mut wgpu::CommandEncoder,
+        segment: &Segment,
+        slots: &mut Slots,
+    ) -> Self {
+        let layered =
+            segment.lanes.as_ref().map(|lanes| Layered::new(gpu, &segment.target, lanes, slots));
+        let layered = layered.and_then(|made| made.map_err(|error| slots.check(Err(error))).ok());
+        let mut has_slots = |channel, count| count > 0 && slots.reserve(gpu, channel, count);
+        let [has_set, has_counters] = [Channel::Occlusion, Channel::Counter]
+            .map(|channel| has_slots(channel, segment.slices[channel]));
+        let counts_runs = gpu.counts_runs
+            && has_slots(Channel::Statistics, segment.slices[Channel::Statistics].min(1));
+        let has_end_tick = segment.end_tick && slots.take(gpu, Channel::Ticks).is_some();
+        let can_count = (has_counters || counts_runs) && slots.failure.is_none();
+        if has_counters && can_count && layered.is_none() {
+            slots.map.clear_counters(encoder, segment.slices[Channel::Counter]);
+        }
+
+        let end_tick = slots.map.runs[Channel::Ticks].latest().filter(|_| has_end_tick);
+        let timestamps = (segment.target.attachments.timestamps.as_ref())
+            .map(|own| {
+                (
+                    &own.set,
+                    own.beginning.filter(|_| segment.first),
+                    own.end.filter(|_| segment.last),
+                )
+            })
+            .filter(|(_, beginning, end)| beginning.or(*end).is_some())
+            .or(end_tick.and_then(|(page, slot)| Some((page.set()?, None, Some(slot)))));
+        let layered = layered.filter(|_| can_count);
+        let pass = if segment.target.kind == PassKind::Compute {
+            Wgpu::Compute(begin_compute_pass(encoder, segment, timestamps))
+        } else {
+            let page = slots.map.runs[Channel::Occlusion].next().filter(|_| has_set);
+            let set = page.and_then(|(page, _)| page.set());
+            let mut pass = begin_render_pass(encoder, segment, timestamps, set, layered.as_ref());
+            layered.iter().for_each(|layered| layered.layers.erase(&mut pass, &layered.eraser));
+            gpu.activity.render_passes.add(1);
+            Wgpu::Render(pass)
+        };
+        Self { pass, running: Channels::NONE, can_count, lacks_vertices: false, layered }
+    }
+
+    /// Has the running slice's draws count in its counter, or in its lane.
+    #[inline]
+    pub(super) fn bind_counter(&mut self, channel: Channel, index: u32, slots: &Slots) {
+        let counter = match self.layered.as_ref().filter(|_| channel == Channel::Counter) {
+            Some(layered) => Some(layered.layers.lane(layered.lanes_used(slots).saturating_sub(1))),
+            None => slots.map.latest_counter(channel).filter(|_| self.can_count),
+        };
+        if let Some((group, offset)) = counter {
+            either!(&mut self.pass, pass => pass.set_bind_group(index, group, &[offset]));
+        }
+    }
+
+    pub(super) fn close(mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder, slots: &Slots) {
+        if let (Some(layered), Wgpu::Render(pass)) = (&self.layered, &mut self.pass) {
+            layered.layers.uncover(pass);
+        }
+        drop(self.pass);
+        if let Some(layered) = self.layered
+            && let Some((page, next)) = slots.map.runs[Channel::Counter].next()
+            && let Some(counters) = page.counters()
+        {
+            let used = next - layered.lanes_used(slots)..next;
+            layered.layers.sum(encoder, layered.lanes.is_boxed, counters, used);
+            gpu.activity.dispatches.add(1);
+        }
+    }
+}
+
+/// A set, and the slots for the beginning and the end of a pass.
+type Timestamps<'a> = Option<(&'a wgpu::QuerySet, Option<u32>, Option<u32>)>;
+
+fn begin_compute_pass(
+    encoder: &mut wgpu::CommandEncoder,
+    segment: &Segment,
+    timestamps: Timestamps<'_>,
+) -> wgpu::ComputePass<'static> {
+    let descriptor = wgpu::ComputePassDescriptor {
+        label: segment.target.attachments.label.as_deref(),
+        timestamp_writes: timestamps.map(|(query_set, beginning, end)| {
+            wgpu::ComputePassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: beginning,
+                end_of_pass_write_index: end,
+            }
+        }),
+    };
+    encoder.begin_compute_pass(&descriptor).forget_lifetime()
+}
+
+fn begin_render_pass(
+    encoder: &mut wgpu::CommandEncoder,
+    segment: &Segment,
+    timestamps: Timestamps<'_>,
+    occlusion_query_set: Option<&wgpu::QuerySet>,
+    layered: Option<&Layered>,
+) -> wgpu::RenderPass<'static> {
+    let &Segment { first, last, .. } = segment;
+    let attachments = &*segment.target.attachments;
+    let colors = (attachments.colors.iter()).map(|color| {
+        color.as_ref().map(|color| wgpu::RenderPassColorAttachment {
+            view: &color.view,
+            depth_slice: color.depth_slice,
+            resolve_target: color.resolve_target.as_ref().filter(|_| last),
+            ops: piece(color.ops, first, last),
+        })
+    });
+    let colors: Vec<_> = match layered {
+        None => colors.collect(),
+        Some(Layered { layers, lanes, .. }) => {
+            let (view, resolve_target) = (&layers.view, layers.resolved.as_ref());
+            let ops = Operations { load: LoadOp::Load, store: StoreOp::Store };
+            lanes.among(
+                colors,
+                wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target, ops },
+            )
+        }
+    };
+    let descriptor = wgpu::RenderPassDescriptor {
+        label: attachments.label.as_deref(),
+        color_attachments: &colors,
+        depth_stencil_attachment: attachments.depth.as_ref().map(|depth| {
+            wgpu::RenderPassDepthStencilAttachment {
+                view: &depth.view,
+                depth_ops: depth.depth_ops.map(|ops| piece(ops, first, last)),
+                stencil_ops: depth.stencil_ops.map(|ops| piece(ops, first, last)),
+            }
+        }),
+        timestamp_writes: timestamps.map(|(query_set, beginning, end)| {
+            wgpu::RenderPassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: beginning,
+                end_of_pass_write_index: end,
+            }
+        }),
+        occlusion_query_set,
+        multiview_mask: attachments.multiview_mask,
+    };
+    encoder.begin_render_pass(&descriptor).forget_lifetime()
+}
+
+/// The operations of one piece of a pass.
+fn piece<V>(ops: Operations<V>, first: bool, last: bool) -> Operations<V> {
+    Operations {
+        load: if first { ops.load } else { LoadOp::Load },
+        store: if last { ops.store } else { StoreOp::Store },
+    }
+}

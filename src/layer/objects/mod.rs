@@ -1,0 +1,11 @@
+//! The wrapped objects, from the instance to bundles. They mostly forward to wgpu.
+
+pub(super) mod bindings;
+pub(super) mod bundle;
+pub(super) mod compute_pipelines;
+pub(super) mod device;
+pub(super) mod instance;
+pub(super) mod pipelines;
+pub(super) mod query_sets;
+pub(super) mod queue;
+pub(super) mod shaders;

@@ -1,0 +1,83 @@
+//! Shows frames in Tracy, as a GPU context.
+
+use std::fmt;
+
+use tracy_client::{Client, GpuContext, GpuContextType};
+use web_time::{Duration, Instant};
+
+use super::zones::{self, Edge, Names, OTHER};
+use crate::profile::frame::Frame;
+use crate::profile::reader::Viewer;
+use crate::profile::timeline::nanos_between;
+use crate::profile::{Profiler, SHADER_COUNTING};
+use crate::{Error, Result};
+
+/// Tracy's own clock drifts from the standard one.
+const SYNC_EVERY: Duration = Duration::from_secs(1);
+/// Tracy takes no negative times, and a frame may have run before the context was made.
+const HEAD_START: i64 = 1 << 40;
+/// Tracy's limit is near 64 KiB.
+const MAX_LABEL_BYTES: usize = 1024;
+
+impl Profiler {
+    /// Shows every frame in Tracy from now on, as a GPU context called wgpu.
+    ///
+    /// # Errors
+    ///
+    /// The process already has the 255 GPU contexts that Tracy allows.
+    pub fn send_to_tracy(&self, client: Client) -> Result<()> {
+        let connect = || {
+            // Tracy has no type for Metal or wgpu, and refuses `Invalid`.
+            let kind = GpuContextType::Vulkan;
+            let context = client.new_gpu_context(Some("wgpu"), kind, HEAD_START, 1.0).ok()?;
+            let (epoch, names) = (Instant::now(), Names::new());
+            Some(Tracy { context, epoch, synced: None, latest: -HEAD_START, names, query: 0 })
+        };
+        let full = Error::InvalidCall("Tracy allows a process 255 GPU contexts, and it has them");
+        self.add_viewer(connect).then_some(()).ok_or(full)
+    }
+}
+
+/// Its GPU clock is the CPU's, as frames are already placed on that.
+struct Tracy {
+    context: GpuContext,
+    epoch: Instant,
+    synced: Option<Instant>,
+    /// Tracy takes a time that falls far for an overflow.
+    latest: i64,
+    names: Names<()>,
+    query: u16,
+}
+
+impl Viewer for Tracy {
+    fn show(&mut self, frame: &Frame) {
+        if self.synced.is_none_or(|synced| synced.elapsed() >= SYNC_EVERY) {
+            let now = *self.synced.insert(Instant::now());
+            self.context.sync_gpu_time(HEAD_START + nanos_between(self.epoch, now));
+        }
+        for edge in zones::edges(frame, self.epoch, self.latest) {
+            self.query = self.query.wrapping_add(1);
+            self.latest = match edge {
+                Edge::Open(scope, at) => {
+                    let label = scope.label();
+                    let label = &label[..label.floor_char_boundary(MAX_LABEL_BYTES)];
+                    let name = self.names.get(label, || ()).map_or(OTHER, |()| label);
+                    let function = if scope.includes_counting() { SHADER_COUNTING } else { "GPU" };
+                    self.context.begin_span_alloc(name, function, "", 0, self.query);
+                    at
+                }
+                Edge::Close(at) => {
+                    self.context.end_span(self.query);
+                    at
+                }
+            };
+            self.context.upload_gpu_timestamp(self.query, HEAD_START + self.latest);
+        }
+    }
+}
+
+impl fmt::Debug for Tracy {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Tracy").finish_non_exhaustive()
+    }
+}

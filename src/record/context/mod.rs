@@ -1,0 +1,194 @@
+//! The immediate context, which owns its command stream as a Direct3D 9 device does.
+
+mod account_queries;
+mod accounts;
+mod managed;
+mod resources;
+mod submit;
+mod target;
+
+pub use account_queries::{InterfaceTimings, VertexStats};
+pub use managed::Managed;
+pub use resources::{ResourceManager, ResourceStats, ResourceType};
+pub use target::Target;
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Mutex};
+
+use crate::engine::Engine;
+use crate::error::{Error, Result};
+use crate::internal::ledger::Order;
+use crate::internal::shared::Role;
+use crate::internal::stream::{Resource, Stream};
+use crate::record::{Draw, Encode, HasEncoder, HasStream, Record};
+use accounts::Frame;
+use resources::Manifest;
+
+/// One endless stream of commands, with no encoders or passes to manage.
+///
+/// Set a [`Target`] and use the commands of [`Draw`], [`Record`] and [`Encode`] in any order. All
+/// state is kept across copies, compute passes and flushes. Commands are submitted by
+/// [`flush`](Context::flush), by [`present`](Context::present), when an answer needs them, or once
+/// enough have piled up. Dropping the context discards those that are not.
+///
+/// ```
+/// # use wgpu_query::{testing::Harness, *};
+/// # let gpu = Harness::new()?;
+/// # let engine = gpu.engine();
+/// # let pipeline = gpu.pipeline(include_str!("../../../shaders/tests/rectangle_100x50.wgsl"))?;
+/// # let (color, depth) = (gpu.color_attachment().view, gpu.depth_stencil_attachment().view);
+/// let query = engine.create::<Occlusion>()?;
+/// let mut context = engine.context()?;
+/// context.set_target(&Target::new().color(color).depth_stencil(depth))?;
+/// context.clear(Some(wgpu::Color::BLACK), Some(1.0), Some(0))?;
+/// context.set_pipeline(&pipeline);
+///
+/// context.begin(&query)?;
+/// context.draw(0..6, 0..1); // 100 by 50 pixels
+/// context.present()?;
+/// context.clear(None, Some(1.0), None)?;
+/// context.draw(0..6, 0..1);
+/// context.end(&query)?;
+///
+/// assert_eq!(context.wait(&query, std::time::Duration::from_secs(10))?, 10_000);
+/// # Ok::<(), Error>(())
+/// ```
+#[doc(alias = "IDirect3DDevice9", alias = "ID3D11DeviceContext")]
+#[derive(Debug)]
+pub struct Context {
+    stream: Stream,
+    manifest: Arc<Mutex<Manifest>>,
+    keeps_statistics: bool,
+    /// Made when it is first needed after a flush.
+    encoder: Option<wgpu::CommandEncoder>,
+    last_submission: Option<wgpu::SubmissionIndex>,
+    /// The last submission of each presented frame that may still be running.
+    frames: VecDeque<wgpu::SubmissionIndex>,
+    max_frames_in_flight: usize,
+}
+
+impl Engine {
+    /// Creates an immediate context. An engine can have any number, beside its recorders.
+    pub fn context(&self) -> Result<Context> {
+        let (mut stream, manifest) = (Stream::new(&self.core, Order::First)?, Arc::default());
+        stream.attach(Frame::new(&self.core, &manifest));
+        Ok(Context {
+            stream,
+            manifest,
+            keeps_statistics: false,
+            encoder: None,
+            last_submission: None,
+            frames: VecDeque::new(),
+            max_frames_in_flight: 3,
+        })
+    }
+}
+
+impl Context {
+    /// Draws to `target` from now on, with its contents kept. The viewport and the scissor go back
+    /// to covering all of it.
+    ///
+    /// Unbind any group that holds one of its textures: wgpu refuses a pass that has both.
+    #[doc(alias = "SetRenderTarget", alias = "SetDepthStencilSurface")]
+    pub fn set_target(&mut self, target: &Target) -> Result<()> {
+        let attachments = target.checked()?;
+        let stream = self.stream();
+        attachments.textures().for_each(|texture| stream.note_bind(Resource::Texture(texture)));
+        stream.set_target(attachments);
+        Ok(())
+    }
+
+    /// Clears all of the target's colour, depth or stencil, whatever the scissor. It counts no
+    /// samples, and a value for an aspect that the target lacks is ignored.
+    #[doc(alias = "Clear")]
+    pub fn clear(
+        &mut self,
+        color: Option<wgpu::Color>,
+        depth: Option<f32>,
+        stencil: Option<u32>,
+    ) -> Result<()> {
+        let stream = self.stream();
+        stream.check_unpredicated("a clear")?;
+        if depth.is_some_and(|depth| !(0.0..=1.0).contains(&depth)) {
+            return Err(Error::InvalidCall("depth is cleared to a value from 0 to 1"));
+        }
+        let attachments = stream
+            .target()
+            .ok_or(Error::InvalidCall("there is no target to clear; call `set_target` first"))?;
+        stream.reload_target(target::cleared(attachments, color, depth, stencil));
+        Ok(())
+    }
+
+    /// Unbinds the pipeline and every group and buffer, and resets all other render state. The
+    /// target stays. Call it before destroying a resource that may still be bound.
+    #[doc(alias = "ClearState")]
+    pub fn clear_state(&mut self) {
+        self.stream().clear_state();
+    }
+
+    /// Turns the scissor off.
+    pub fn reset_scissor_rect(&mut self) {
+        self.stream().reset_viewport_and_scissor(false);
+    }
+
+    /// Lends `draw` a wgpu pass on the current target, with the current state set. That includes
+    /// the pipeline only if it was set or drawn with since the target changed. What `draw` changes
+    /// is forgotten afterwards. Where the engine counts in shaders, its samples cannot be counted.
+    pub fn raw_pass<T>(
+        &mut self,
+        draw: impl FnOnce(&mut wgpu::RenderPass<'static>) -> T,
+    ) -> Result<T> {
+        /// Ends the pass even if `draw` panics.
+        struct Lent<'a>(&'a mut Stream);
+
+        impl Drop for Lent<'_> {
+            fn drop(&mut self) {
+                self.0.planner.close_segment();
+            }
+        }
+
+        let (stream, encoder) = self.stream_and_encoder();
+        let lent = Lent(stream);
+        lent.0.raw_render_pass(encoder).map(draw)
+    }
+}
+
+impl HasStream for Context {
+    #[inline]
+    fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
+        Ok(work(self.stream()))
+    }
+}
+
+impl HasEncoder for Context {
+    #[inline]
+    fn stream(&mut self) -> &mut Stream {
+        if self.stream.is_long()
+            && let Err(error) = self.submit()
+        {
+            self.stream.refuse(error);
+        }
+        self.stream.end_pass();
+        if !self.keeps_statistics && Role::VertexStats.is_in_use(&self.stream.core) {
+            self.keeps_statistics = true;
+            self.stream.with_extension(Frame::restart_statistics);
+        }
+        &mut self.stream
+    }
+
+    fn stream_and_encoder(&mut self) -> (&mut Stream, &mut wgpu::CommandEncoder) {
+        self.stream();
+        let encoder = self.take_encoder();
+        (&mut self.stream, self.encoder.insert(encoder))
+    }
+}
+
+impl Record for Context {}
+impl Draw for Context {}
+impl Encode for Context {}
+
+impl Drop for Context {
+    fn drop(&mut self) {
+        self.stream.abandon(None);
+    }
+}

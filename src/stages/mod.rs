@@ -1,9 +1,0 @@
-//! Stage timings, by experiment: a bracket's draws are made again into a target of ours, with one
-//! thing changed each time.
-
-mod laboratory;
-mod shaders;
-mod times;
-
-pub(crate) use laboratory::Laboratory;
-pub(crate) use times::{shares, vertex_ticks};
