@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::plain::Plain;
-use crate::scenes::script::{self, Command};
+use crate::counting::scenes::script::{self, Command};
 use crate::support::*;
 
 enum Any {

@@ -1,8 +1,8 @@
 //! The scene scripts, played by the code of the `replay` example.
 
-#[path = "../../examples/replay/player.rs"]
+#[path = "../../../examples/replay/player.rs"]
 mod player;
-#[path = "../../examples/replay/script.rs"]
+#[path = "../../../examples/replay/script.rs"]
 pub mod script;
 
 use std::path::Path;
@@ -37,7 +37,7 @@ fn every_scene_is_right() {
 
 #[test]
 fn a_script_reads_the_same_however_it_was_saved() {
-    let plain = include_str!("../scenes/basics.scene").replace("\r\n", "\n");
+    let plain = include_str!("../../scenes/basics.scene").replace("\r\n", "\n");
     let utf16 = |unit: fn(u16) -> [u8; 2]| {
         format!("\u{feff}{plain}").encode_utf16().flat_map(unit).collect()
     };

@@ -2,7 +2,7 @@
 
 use profile::{Frame, Measure, Profiler};
 
-use crate::profiler_timeline::{ended_frames, only_frame};
+use crate::profiler::timeline::{ended_frames, only_frame};
 use crate::support::*;
 
 /// Mesa 22's lavapipe crashes on a debug group that encloses passes, so the drivers get no labels.

@@ -1,11 +1,11 @@
 //! The culling demo's glTF loader.
 
-#[path = "../../examples/culling/document.rs"]
+#[path = "../../../examples/culling/document.rs"]
 mod document;
-#[path = "../../examples/culling/model.rs"]
+#[path = "../../../examples/culling/model.rs"]
 mod model;
 #[allow(dead_code, reason = "the demo uses the rest")]
-#[path = "../../examples/culling/scene.rs"]
+#[path = "../../../examples/culling/scene.rs"]
 mod scene;
 
 use std::path::{Path, PathBuf};

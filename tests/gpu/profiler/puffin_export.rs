@@ -3,7 +3,7 @@
 use puffin::{GlobalFrameView, GlobalProfiler, Reader, ScopeCollection, Stream};
 use wgpu_query::profile::Profiler;
 
-use crate::profiler_timeline::{only_frame, record_scene, run, with_profiler};
+use crate::profiler::timeline::{only_frame, record_scene, run, with_profiler};
 use crate::support::*;
 
 #[derive(Debug)]

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use wgpu_query::d3d9::{D3DERR_DEVICELOST, D3DISSUE_END, Device, E_OUTOFMEMORY};
 
-use crate::d3d9::spin;
+use crate::queries::d3d9::spin;
 use crate::support::*;
 
 /// Runs `test` on a new device for each of `cases`.

@@ -140,8 +140,9 @@ fn no_free_bind_group_or_attachment() {
                 }))?;
             let engine =
                 Engine::with_options(&device, &queue, Options::new().counting(Counting::Shader))?;
-            let module = &engine
-                .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/features.wgsl"))?;
+            let module = &engine.create_shader_module(wgpu::include_wgsl!(
+                "../../../shaders/tests/features.wgsl"
+            ))?;
             let pipeline = engine.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
                 label: None,
                 layout: None,
@@ -214,7 +215,7 @@ fn bad_shaders_and_descriptors_are_errors() {
         );
         let unregistered = Box::leak(Box::new(
             rig.device()
-                .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/features.wgsl")),
+                .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/features.wgsl")),
         ));
         assert_fails!(
             rig.feature_pipeline("white", |pipeline| pipeline.vertex.module = unregistered),

@@ -10,7 +10,7 @@ fn on_any_executor<T>(future: impl Future<Output = T> + Send) -> T {
 #[test]
 fn the_async_calls_give_what_the_blocking_ones_do() {
     on_full_devices(|rig| {
-        let options = crate::adapters::options();
+        let options = crate::support::adapters::options();
         let engine = on_any_executor(Engine::new_async(rig.device(), rig.queue(), options))?;
         assert_eq!(engine.capabilities(), rig.engine().capabilities());
         on_any_executor(engine.validated())?;
@@ -69,28 +69,4 @@ fn with_no_way_to_see_samples_their_queries_are_refused() {
         assert_fails!(rig.engine().create_heap(HeapType::Occlusion, 1), Error::Unsupported { .. });
         Ok(rig.ask::<Event>(&mut rig.context()?)?)
     });
-}
-
-/// These compile for a browser and panic there, and `.ci/run` starts no browser to see it.
-#[test]
-fn only_the_waiting_code_names_threads_and_nothing_names_the_clock_of_std() {
-    let mut paths = vec![crate::imports::source()];
-    while let Some(path) = paths.pop() {
-        let name = path.file_stem().unwrap();
-        if ["compat", "testing", "tests", "waiting"].iter().any(|native| name == *native) {
-            continue;
-        }
-        let Ok(text) = std::fs::read_to_string(&path) else {
-            paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
-            continue;
-        };
-        let code = text.split("\nmod tests {").next().unwrap().lines();
-        for line in code.filter(|line| !line.trim_start().starts_with("//")) {
-            let has = |word| line.contains(word);
-            let is_clock = has("std::time") && (has("Instant") || has("SystemTime"));
-            let is_thread = has("thread::sleep") || has("thread::spawn") || has("thread::Builder");
-            assert!(!is_clock, "use `web_time` in {}: {line}", path.display());
-            assert!(!is_thread, "a browser has one thread, in {}: {line}", path.display());
-        }
-    }
 }

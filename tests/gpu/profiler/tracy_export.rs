@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use tracy_client::{Client, GpuContextType};
 use wgpu_query::profile::Profiler;
 
-use crate::profiler_timeline::{only_frame, record_scene, run};
+use crate::profiler::timeline::{only_frame, record_scene, run};
 use crate::support::*;
 
 /// The port that this process listens on. It must be its only socket for TCP or UDP, on loopback.

@@ -6,7 +6,7 @@ use std::task::Poll;
 use wgpu::Features;
 use wgpu_query::d3d9::{D3DGETDATA_FLUSH, D3DISSUE_END, D3DQUERYTYPE_OCCLUSION, Device};
 
-use crate::d3d9::{bracket, count};
+use crate::queries::d3d9::{bracket, count};
 use crate::support::*;
 
 #[test]

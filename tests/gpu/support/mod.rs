@@ -1,5 +1,7 @@
 //! Devices cut down to what other GPUs offer, and what tests do on them.
 
+pub mod adapters;
+
 use std::ops::Deref;
 use std::time::Duration;
 
@@ -8,9 +10,9 @@ use wgpu::Features;
 pub use wgpu_query::testing::{Harness, Setup, TestResult};
 pub use wgpu_query::*;
 
-pub use crate::adapters::on_each_adapter;
 pub use crate::common::canvas::{self, Canvas};
 pub use crate::common::painter::{Painter, Rect, Style};
+pub use crate::support::adapters::on_each_adapter;
 
 pub const LONG: Duration = Duration::from_secs(120);
 pub const SIDE: u32 = 64;
@@ -43,7 +45,9 @@ impl Profile {
             | Features::MULTI_DRAW_INDIRECT_COUNT;
         let in_shaders = Options::new().counting(Counting::Shader);
         let (features, options) = match self {
-            Self::Full => (dx12 | Features::PIPELINE_STATISTICS_QUERY, crate::adapters::options()),
+            Self::Full => {
+                (dx12 | Features::PIPELINE_STATISTICS_QUERY, crate::support::adapters::options())
+            }
             Self::Bare => (Features::empty(), in_shaders),
             Self::Apple => (apple, in_shaders.defer_timestamps(true)),
             Self::Dx12 => (dx12, in_shaders),
@@ -324,7 +328,7 @@ impl Rig {
     ) -> Result<RenderPipeline> {
         let module = &self
             .engine()
-            .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/features.wgsl"))?;
+            .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/features.wgsl"))?;
         let mut descriptor = untested(module, "cover", fragment, targets);
         (descriptor.layout, descriptor.multisample.count) = (layout, self.painter.samples);
         (descriptor.depth_stencil.iter_mut())
@@ -384,7 +388,7 @@ impl Adder {
             layout: None,
             module: &rig
                 .device()
-                .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/features.wgsl")),
+                .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/features.wgsl")),
             entry_point: Some("add_one"),
             compilation_options: Default::default(),
             cache: None,

@@ -155,7 +155,7 @@ fn draws_of_every_kind_are_made_again_with_their_own_state() {
         let arguments = rig.buffer(bytemuck::cast_slice(&[3u32, 1, 0, 0]), Usage::INDIRECT);
         let module = rig
             .engine()
-            .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/immediate.wgsl"))?;
+            .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/immediate.wgsl"))?;
         let targets = [Some(canvas::COLOR.into())];
         let immediate = untested(&module, "cover", "fill", &targets);
         let immediate =
@@ -191,7 +191,7 @@ fn plain_wgpu_code_is_drawn_again_through_the_layer_over_several_encoders() {
     on(&[Profile::Dx12.setup().layer()], |rig| {
         let module = rig
             .device()
-            .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/features.wgsl"));
+            .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/features.wgsl"));
         let mut depth_only = untested(&module, "cover", "white", &[]);
         depth_only.fragment = None;
         let pipeline = rig.device().create_render_pipeline(&depth_only);

@@ -30,7 +30,7 @@ fn runs_of(rig: &Rig, work: impl FnOnce(&mut Context) -> Result<()>) -> Result<[
 }
 
 fn module(rig: &Rig) -> Result<ShaderModule> {
-    rig.engine().create_shader_module(wgpu::include_wgsl!("../../shaders/tests/runs.wgsl"))
+    rig.engine().create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/runs.wgsl"))
 }
 
 /// Draws with no depth test.
@@ -435,8 +435,9 @@ fn an_option_chooses_between_the_query_set_and_shaders() {
 #[test]
 fn the_layer_counts_plain_pipelines_and_bundles() {
     on(&[like_dx12().layer()], |rig| {
-        let module =
-            rig.device().create_shader_module(wgpu::include_wgsl!("../../shaders/tests/runs.wgsl"));
+        let module = rig
+            .device()
+            .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/runs.wgsl"));
         let targets = [Some(canvas::COLOR.into())];
         let mut descriptor = untested(&module, "scattered", "shaded", &targets);
         descriptor.primitive.topology = Topology::PointList;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crate::support::*;
 
-const RECTANGLE: &str = include_str!("../../shaders/tests/rectangle_100x50.wgsl");
+const RECTANGLE: &str = include_str!("../../../shaders/tests/rectangle_100x50.wgsl");
 
 fn failure(test: impl FnOnce()) -> String {
     *catch_unwind(AssertUnwindSafe(test))

@@ -132,7 +132,7 @@ fn a_way_of_counting_that_fails_its_check_is_not_used() {
 fn a_predicated_draw_sees_its_own_instance_or_is_refused() {
     let forced = Options::new().quirk(Quirk::IndirectDrawsStartAtZero, true);
     on(&[Profile::Full.setup(), Profile::Full.setup().options(forced)], |rig| {
-        let pipeline = rig.pipeline(include_str!("../../shaders/tests/fifth_instance.wgsl"))?;
+        let pipeline = rig.pipeline(include_str!("../../../shaders/tests/fifth_instance.wgsl"))?;
         let mut context = rig.context()?;
         context.set_predication(&rig.marked(1), 0, PredicationOp::SkipIfZero)?;
         context.set_pipeline(&pipeline);

@@ -107,7 +107,7 @@ fn all_state_outlives_the_pass() {
 fn immediates_and_vertex_buffers_outlive_the_pass() {
     on(&[Profile::Full, Profile::Dx12].map(Profile::setup), |rig| {
         let mut context = rig.context()?;
-        context.set_pipeline(&rig.pipeline(include_str!("../../shaders/tests/immediate.wgsl"))?);
+        context.set_pipeline(&rig.pipeline(include_str!("../../../shaders/tests/immediate.wgsl"))?);
         context.set_immediates(0, &color([1.0, 0.0, 0.0, 1.0]));
         context.draw(0..3, 0..1);
         context.set_immediates(4, &1f32.to_ne_bytes());

@@ -133,7 +133,7 @@ fn draw() -> impl Strategy<Value = RandomDraw> {
 fn create_pipeline(rig: &Rig, case: &Case, draw: &RandomDraw) -> Result<RenderPipeline> {
     let module = &rig
         .engine()
-        .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/states.wgsl"))?;
+        .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/states.wgsl"))?;
     let targets = &vec![Some(draw.target.clone()); case.colors];
     let fragment = draw.fragment.or((case.colors > 0).then_some("solid"));
     rig.engine().create_render_pipeline(&wgpu::RenderPipelineDescriptor {
@@ -230,7 +230,7 @@ fn dump(
 ) -> Result<Vec<u8>> {
     let samples = first.sample_count();
     let kind = if samples > 1 { "multisampled_2d" } else { "2d" };
-    let wgsl = include_str!("../../shaders/tests/dump.wgsl")
+    let wgsl = include_str!("../../../shaders/tests/dump.wgsl")
         .replace("TEXTURE", &format!("texture_{kind}"))
         .replace("DEPTH", &format!("texture_depth_{kind}"));
     let pipeline = rig.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {

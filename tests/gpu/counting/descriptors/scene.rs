@@ -38,7 +38,7 @@ impl Stage {
         let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).unwrap();
         let engine = Engine::with_options(&device, &queue, Options::new().counting(counting))?;
         let has_two_sources = required_features.contains(Features::DUAL_SOURCE_BLENDING);
-        let wgsl = include_str!("../../../shaders/tests/descriptors.wgsl");
+        let wgsl = include_str!("../../../../shaders/tests/descriptors.wgsl");
         let common = wgsl.find('\n').unwrap()..wgsl.find("// Devices without").unwrap();
         let source =
             wgpu::ShaderSource::Wgsl(if has_two_sources { wgsl } else { &wgsl[common] }.into());

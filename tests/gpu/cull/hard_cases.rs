@@ -7,8 +7,8 @@ use wgpu::PrimitiveTopology::{LineList, PointList, TriangleList};
 use wgpu::TextureFormat::Depth32Float;
 use wgpu_query::cull::{Aabb, BoxBatch, BoxTester, Formats, GpuCuller, HierarchyCuller, View};
 
-use crate::boxes::tester;
-use crate::cull_world::{Look, World};
+use crate::cull::boxes::tester;
+use crate::cull::world::{Look, World};
 use crate::support::*;
 
 fn with_and_without_features() -> [Setup; 2] {
@@ -115,7 +115,8 @@ fn a_long_box_is_not_grown_at_its_near_end_by_its_far_one() {
 fn a_box_test_never_takes_the_pipeline_of_a_raw_pass_unnoticed() {
     on_full_devices(|rig| {
         let (tester, query) = (tester(rig)?, rig.create::<BinaryOcclusion>()?);
-        let pipeline = rig.pipeline(include_str!("../../shaders/tests/rectangle_100x50.wgsl"))?;
+        let pipeline =
+            rig.pipeline(include_str!("../../../shaders/tests/rectangle_100x50.wgsl"))?;
         let (view, bounds) = (flat_view()?, Aabb::new([0.0; 3], [0.5; 3]));
         rig.submit_pass(|pass| {
             pass.raw()?.set_pipeline(&pipeline);

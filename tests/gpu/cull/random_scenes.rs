@@ -7,7 +7,7 @@ use wgpu::PrimitiveTopology::{LineList, PointList, TriangleList};
 use wgpu::TextureFormat::{Depth16Unorm, Depth32Float};
 use wgpu_query::cull::{Aabb, View};
 
-use crate::cull_world::{Look, OBJECTS, World};
+use crate::cull::world::{Look, OBJECTS, World};
 use crate::support::*;
 
 fn point(random: &mut Rng, reach: f32) -> Vec3 {

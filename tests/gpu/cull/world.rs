@@ -71,7 +71,7 @@ fn pipeline(
 ) -> Result<RenderPipeline> {
     let module = &rig
         .engine()
-        .create_shader_module(wgpu::include_wgsl!("../../shaders/tests/solid_boxes.wgsl"))?;
+        .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/solid_boxes.wgsl"))?;
     let ids = wgpu::VertexBufferLayout {
         array_stride: 4,
         step_mode: wgpu::VertexStepMode::Instance,

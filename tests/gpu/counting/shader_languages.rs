@@ -5,7 +5,7 @@ use crate::support::*;
 /// A GLSL shader that keeps a quarter of the pixels, and the same as SPIR-V.
 fn sources() -> [wgpu::ShaderSource<'static>; 2] {
     let (shader, stage) =
-        (include_str!("../../shaders/tests/holes.glsl"), naga::ShaderStage::Fragment);
+        (include_str!("../../../shaders/tests/holes.glsl"), naga::ShaderStage::Fragment);
     let defines = [("KEEP_EVERY".into(), "4".into())].into_iter().collect();
     let module = naga::front::glsl::Frontend::default()
         .parse(&naga::front::glsl::Options { stage, defines }, shader)

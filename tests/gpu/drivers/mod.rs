@@ -1,0 +1,5 @@
+//! Workarounds for drivers and back ends.
+
+pub mod browser_calls;
+pub mod full_passes;
+pub mod quirks;

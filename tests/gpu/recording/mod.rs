@@ -1,0 +1,4 @@
+//! Recorders and contexts.
+
+pub mod context;
+pub mod recorder;

@@ -1,0 +1,5 @@
+//! Lost devices, threads, tight limits and long runs.
+
+pub mod faults;
+pub mod limits;
+pub mod soak;

@@ -1,0 +1,3 @@
+//! The `testing` module.
+
+pub mod assertions;

@@ -1,0 +1,4 @@
+//! Tests that read the source. They need no GPU.
+
+mod browser;
+mod imports;
