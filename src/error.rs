@@ -24,16 +24,16 @@ pub enum Error {
         reason: &'static str,
     },
     /// An object was used with an engine other than the one that made it.
-    #[error("this object belongs to another engine")]
+    #[error("this object was made by another engine; on a wrapped device, encoders use the newest")]
     WrongEngine,
     /// The query was read before it was ever ended.
-    #[error("the query has no answer because it was never issued; call `end` first")]
+    #[error("the query has no result because `end` was never called on it")]
     NeverIssued,
     /// The query was read between its begin and its end.
-    #[error("the query is still building; call `end` before reading it")]
+    #[error("`begin` was called on the query without `end`; call `end` before reading it")]
     StillBuilding,
     /// The answer did not arrive in time. It may still arrive.
-    #[error("no answer after {0:?}; was the recording finished and its encoder submitted?")]
+    #[error("no result after {0:?}; was the encoder with the query's `end` submitted?")]
     Timeout(Duration),
     /// The call would have to wait for the GPU, which would hang a browser's tab.
     #[error("{what} would block, which a browser does not allow; {instead}")]
@@ -44,20 +44,30 @@ pub enum Error {
         /// What to do in a browser.
         instead: &'static str,
     },
-    /// A query was used by recordings that overlapped in time.
+    /// A query was used by two recorders, or contexts, and the engine cannot tell which the GPU
+    /// runs first. A [wrapped](crate#three-ways-to-record) device can, as it sees each submit.
     #[error(
-        "the query is shared by recordings whose order on the GPU is unknown; finish one \
-         recording before starting the next, or keep the query within one"
+        "the query is used on two encoders, and their order on the GPU is unknown; finish one \
+         recorder before starting the next, or wrap the device with `wgpu_query::layer`"
     )]
     UnknownOrder,
+    /// A query's `end` reached the queue, or an encoder, before its `begin`.
+    #[error(
+        "the query's `end` came before its `begin`; submit the command buffer that has the \
+         `begin` first, and record deferred issues in the order in which they were made"
+    )]
+    WrongOrder,
+    /// A deferred Direct3D 9 issue was dropped.
+    #[error("a deferred issue of the query was dropped; call `record` on each one")]
+    NotRecorded,
     /// The pass would have to be ended and reopened, and cannot be.
-    #[error("the pass must be split here and cannot be: {0}")]
+    #[error("measuring here means ending the pass and beginning another, which is impossible: {0}")]
     CannotSplit(#[from] Unsplittable),
-    /// Work inside the bracket ran but could not be measured.
-    #[error("work inside the query could not be counted: {0}")]
+    /// Work between `begin` and `end` ran, but could not be measured.
+    #[error("work inside the query could not be measured: {0}")]
     Uncountable(#[from] Uncountable),
-    /// The recording that held the query was dropped or leaked.
-    #[error("the recording was dropped without `finish`, so its queries were never read back")]
+    /// The recorder or encoder that held the query was dropped or leaked.
+    #[error("the recorder or encoder that held the query was dropped; call `finish` on it")]
     NotFinished,
     /// The encoder or command buffer that held the query was dropped.
     #[error("the command buffer that held the query was dropped without being submitted")]
@@ -65,19 +75,21 @@ pub enum Error {
     /// wgpu did not run the command buffer that held the query.
     #[error("wgpu rejected the command buffer that held the query; see the device's error handler")]
     Rejected,
-    /// The answers could not be mapped, on a device that is otherwise alive.
-    #[error("wgpu could not map the buffer that held the answer")]
+    /// The results could not be mapped, on a device that is otherwise alive.
+    #[error("wgpu could not map the buffer that held the result; measure again")]
     MapFailed,
     /// The device is lost. Make a new device, engine and queries.
     #[doc(alias = "D3DERR_DEVICELOST")]
-    #[error("the device is lost")]
+    #[error("the device is lost; make a new device, engine and queries")]
     DeviceLost,
     /// The device could not provide a buffer, texture or query set.
     #[doc(alias = "E_OUTOFMEMORY")]
-    #[error("the device is out of memory")]
+    #[error("the device is out of memory; free some resources, and measure again")]
     OutOfMemory,
     /// A cap on unfinished work was reached. See [`Options`](crate::Options).
-    #[error("{limit} {what} are in flight, which is the limit; submit what is recorded")]
+    #[error(
+        "{limit} {what} are in flight, which is the limit; submit what is recorded, or raise the limit in `Options`"
+    )]
     #[non_exhaustive]
     TooMuchInFlight {
         /// What there is too much of.
@@ -86,7 +98,7 @@ pub enum Error {
         limit: usize,
     },
     /// The query type measures a [`Context`](crate::Context) and was issued on something else.
-    #[error("{0} queries measure an immediate context; issue them on a `Context`")]
+    #[error("{0} queries read counters that only a `Context` keeps; issue them on a `Context`")]
     NeedsContext(&'static str),
     /// Calls were made in an order, or with a value, that has no meaning.
     #[error("invalid call: {0}")]
@@ -132,7 +144,7 @@ impl Error {
 #[non_exhaustive]
 pub enum Unsplittable {
     /// The wgpu pass was handed out, so its state cannot be restored.
-    #[error("`raw` handed it out, so its state is unknown; do this before `raw` or in a new pass")]
+    #[error("after `raw`, the pass's state is unknown; do this before `raw` or in a new pass")]
     RawPass,
     /// An attachment cannot be stored.
     #[error("a transient attachment cannot be stored; drop TRANSIENT_ATTACHMENT or use a new pass")]
@@ -140,12 +152,13 @@ pub enum Unsplittable {
     /// The device would be lost. See [`Quirk::FewCommandBuffers`](crate::Quirk::FewCommandBuffers).
     #[error("too many passes are waiting on this device; submit them, and record less at once")]
     TooManyPasses,
-    /// Under the layer, one of wgpu's own statistics queries is open, and must end in the same pass.
-    #[error("one of wgpu's own statistics queries is open in it; end that first")]
+    /// On a wrapped device, a query of the application's own query set is open, and wgpu needs it to
+    /// end in the same pass.
+    #[error("a query of one of your own query sets is open in it; end that first")]
     OwnQuery,
 }
 
-/// Why work inside a bracket could not be measured. The work itself still ran.
+/// Why work between a `begin` and its `end` could not be measured. The work itself still ran.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Uncountable {
@@ -163,15 +176,20 @@ pub enum Uncountable {
     RenderBundle,
     /// Counting needs shaders here, and the wgpu pass was handed out.
     #[error(
-        "this device counts in shaders and the raw pass was handed out; count before `raw` or in \
+        "this device counts in shaders and `raw` gave out wgpu's pass; count before `raw` or in \
          another pass, or use a `BinaryOcclusion` query"
     )]
     RawPass,
     /// The wgpu encoder was handed out, so passes may have been recorded out of sight.
-    #[error("the raw encoder was handed out; `pause` around it to leave its work out of the query")]
+    #[error(
+        "wgpu's own encoder was used, where passes cannot be seen; `pause` around it to leave its work out of the query"
+    )]
     RawEncoder,
-    /// The pipeline leaves no room for a counter. Holds the cause and the remedy.
-    #[error("the pipeline leaves no room to count: {0}, or use a `BinaryOcclusion` query")]
+    /// Counting needs shaders here, and they need a bind group or a colour attachment that the
+    /// pipeline does not have to spare. Holds the cause and the remedy.
+    #[error(
+        "exact counting needs a spare bind group or colour attachment: {0}, or use a `BinaryOcclusion` query"
+    )]
     NoRoom(String),
     /// One sample was covered too often for the counting attachment.
     #[error(
@@ -201,6 +219,22 @@ pub enum Uncountable {
          application's that could; `pause` around the pass"
     )]
     MeshStatistics,
+    /// A pass is measured as it is recorded, and this one was recorded while no query needed that.
+    #[error(
+        "a pass that ran between `begin` and `end` was recorded before the query began; call \
+         `begin` sooner, outside any pass, and before those passes are recorded"
+    )]
+    RecordedBeforeBegin,
+    /// The engine did not see what a command buffer holds.
+    #[error(
+        "a command buffer of the real device, or of another engine, ran between `begin` and \
+         `end`; record it on the wrapped device, or submit it outside the query"
+    )]
+    UnseenCommands,
+    /// A pass has one occlusion query set, and this one had to keep the application's. Holds the
+    /// cause and the remedy.
+    #[error("the pass needs its occlusion query set for your own queries, because {0}")]
+    OwnOcclusionSet(&'static str),
 }
 
 /// Why a buffer does not suit a call.
