@@ -4,6 +4,8 @@ mod device_request;
 pub(crate) mod pipeline;
 mod usage;
 
+#[cfg(feature = "layer")]
+pub(crate) use device_request::limits_with_room;
 pub use device_request::{features, limits};
 pub use usage::Usage;
 
@@ -45,7 +47,7 @@ pub struct Engine {
     pub(crate) core: Arc<Core>,
 }
 
-/// What a new engine asks of the layer, which lies above it. Set when an adapter is first wrapped.
+/// What a new engine asks of the layer, which lies above it. Set when a device is first wrapped.
 pub(crate) static LAYER: OnceLock<Layer> = OnceLock::new();
 
 /// Both leave a device that is not wrapped alone.

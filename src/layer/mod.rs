@@ -41,6 +41,7 @@ pub(crate) use objects::compute_pipelines::set_compute_pipeline;
 #[cfg(feature = "testing")]
 pub(crate) use objects::instance::wrap_adapter;
 pub use objects::instance::{Wrapped, real, wrap};
+pub use objects::opening::wrap_device;
 pub(crate) use objects::pipelines::set_pipeline;
 #[allow(unused_imports, reason = "not every set of features watches")]
 pub(crate) use {

@@ -18,6 +18,9 @@ use super::interfaces::{Custom, implement};
 use super::unchecked::windowless_surface;
 use crate::internal::base::util::lock;
 
+#[cfg(wgpu_30)]
+pub(in crate::layer) use for_queue_30::{blas, inner_blas, surface_texture};
+
 /// Holds the handle that is being converted.
 #[derive(Clone, Default)]
 struct Tray(Arc<Mutex<Option<Box<dyn Any + Send>>>>);
@@ -127,6 +130,16 @@ impl Clerk<dyn SurfaceInterface> {
         self.0.put(adapter.clone());
         wgpu::SurfaceCapabilities::default()
     }
+
+    fn configure(&self, device: &DispatchDevice, _: &wgpu::SurfaceConfiguration) {
+        self.0.put(device.clone());
+    }
+
+    #[cfg(wgpu_30)]
+    hand_over! {
+        get_current_texture()
+            -> (Option<DispatchTexture>, wgpu::SurfaceStatus, DispatchSurfaceOutputDetail);
+    }
 }
 
 impl Clerk<dyn DeviceInterface> {
@@ -142,6 +155,12 @@ impl Clerk<dyn DeviceInterface> {
         create_command_encoder(&wgpu::CommandEncoderDescriptor<'_>) -> DispatchCommandEncoder;
         create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor<'_>)
             -> DispatchRenderBundleEncoder;
+    }
+
+    #[cfg(wgpu_30)]
+    hand_over! {
+        create_blas(&wgpu::CreateBlasDescriptor<'_>, wgpu::BlasGeometrySizeDescriptors)
+            -> (Option<u64>, DispatchBlas);
     }
 
     fn poll(&self, how: wgpu::wgt::PollType<u64>) -> Result<wgpu::PollStatus, wgpu::PollError> {
@@ -188,12 +207,32 @@ pub(in crate::layer) fn inner_submission(index: wgpu::SubmissionIndex) -> u64 {
     Tray::collect(|tray| drop(tray.device().poll(wait)))
 }
 
-pub(in crate::layer) async fn device(
+pub(in crate::layer) fn inner_device(device: &wgpu::Device) -> DispatchDevice {
+    Tray::collect(|tray| tray.surface().configure(device, &any_configuration()))
+}
+
+pub(in crate::layer) fn device(
     device: DispatchDevice,
     queue: DispatchQueue,
-) -> Result<(wgpu::Device, wgpu::Queue), wgpu::RequestDeviceError> {
+) -> (wgpu::Device, wgpu::Queue) {
     let clerk = Tray::with((device, queue)).clerk::<dyn AdapterInterface>();
-    wgpu::Adapter::from_custom(clerk).request_device(&Default::default()).await
+    let request = wgpu::Adapter::from_custom(clerk).request_device(&Default::default());
+    pollster::block_on(request).expect("a clerk's request is granted at once")
+}
+
+fn any_configuration() -> wgpu::SurfaceConfiguration {
+    let format = wgpu::TextureFormat::Rgba8Unorm;
+    wgpu::SurfaceConfiguration {
+        usage: wgpu::TextureUsages::RENDER_ATTACHMENT,
+        format,
+        color_space: Default::default(),
+        width: 1,
+        height: 1,
+        present_mode: Default::default(),
+        desired_maximum_frame_latency: 1,
+        alpha_mode: Default::default(),
+        view_formats: Vec::new(),
+    }
 }
 
 pub(in crate::layer) fn encoder(encoder: DispatchCommandEncoder) -> wgpu::CommandEncoder {
@@ -282,4 +321,61 @@ pub(in crate::layer) fn render_pipeline(pipeline: &DispatchRenderPipeline) -> wg
         multiview_mask: None,
         cache: None,
     })
+}
+
+/// What only the stand-in for a queue's inner handle converts.
+#[cfg(wgpu_30)]
+mod for_queue_30 {
+    use super::*;
+
+    implement!(QueueInterface for Clerk<dyn QueueInterface>);
+
+    impl Clerk<dyn QueueInterface> {
+        fn compact_blas(&self, blas: &DispatchBlas) -> (Option<u64>, DispatchBlas) {
+            self.0.put(blas.clone());
+            (None, blas.clone())
+        }
+    }
+
+    #[derive(Debug)]
+    struct NoTexture;
+
+    impl TextureInterface for NoTexture {
+        fn create_view(&self, _: &wgpu::TextureViewDescriptor<'_>) -> DispatchTextureView {
+            unreachable!("presenting does not look at the texture")
+        }
+
+        fn destroy(&self) {}
+    }
+
+    pub(in crate::layer) fn inner_blas(blas: &wgpu::Blas) -> DispatchBlas {
+        Tray::collect(|tray| {
+            wgpu::Queue::from_custom(tray.clerk::<dyn QueueInterface>()).compact_blas(blas);
+        })
+    }
+
+    pub(in crate::layer) fn blas(blas: &DispatchBlas) -> wgpu::Blas {
+        let descriptor = wgpu::CreateBlasDescriptor {
+            label: None,
+            flags: wgpu::AccelerationStructureFlags::empty(),
+            update_mode: wgpu::AccelerationStructureUpdateMode::Build,
+        };
+        let sizes = wgpu::BlasGeometrySizeDescriptors::Triangles { descriptors: Vec::new() };
+        Tray::with((None::<u64>, blas.clone())).device().create_blas(&descriptor, sizes)
+    }
+
+    /// The result is only good for presenting.
+    pub(in crate::layer) fn surface_texture(
+        detail: &DispatchSurfaceOutputDetail,
+    ) -> wgpu::SurfaceTexture {
+        let tray = Tray::default();
+        let surface = tray.surface();
+        surface.configure(&Tray::default().device(), &any_configuration());
+        let texture = DispatchTexture::custom(NoTexture);
+        tray.put((Some(texture), wgpu::SurfaceStatus::Good, detail.clone()));
+        match surface.get_current_texture() {
+            wgpu::CurrentSurfaceTexture::Success(texture) => texture,
+            _ => unreachable!("the status in the tray is good"),
+        }
+    }
 }

@@ -2,4 +2,6 @@
 
 pub(super) mod handles;
 pub(super) mod interfaces;
+#[cfg(wgpu_30)]
+pub(super) mod queue_30;
 pub(super) mod unchecked;

@@ -13,6 +13,12 @@ macro_rules! unsafe_methods {
             self.0.surface(|real| unsafe { real.create_surface_unsafe(target) })
         }
     };
+    (QueueWriteBufferInterface) => {
+        #[expect(unsafe_code)]
+        unsafe fn write_slice(&mut self) -> wgpu::WriteOnly<'_, [u8]> {
+            self.0.slice(..)
+        }
+    };
     (DeviceInterface) => {
         #[expect(unsafe_code)]
         unsafe fn create_shader_module_passthrough(

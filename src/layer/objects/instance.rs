@@ -1,16 +1,15 @@
 //! The wrapped instance, and the adapters and surfaces that come from it.
 
 use std::pin::Pin;
-use std::sync::Arc;
 
 use wgpu::custom::*;
 
-use super::device::{Device, Surface, attach, for_engine};
+use super::device::{Device, Surface};
+use super::opening::{Told, wrap_both};
 use super::queue::Queue;
-use crate::engine::{LAYER, Layer, features, limits};
+use crate::engine::{features, limits_with_room};
 use crate::layer::glue::handles;
 use crate::layer::glue::interfaces::{Custom, implement, stands_for};
-use crate::layer::shared::Shared;
 
 /// Puts the layer between the application and `instance`. One that has it is returned as it is.
 ///
@@ -117,7 +116,6 @@ implement!(AdapterInterface for Adapter);
 
 impl Adapter {
     fn new(real: wgpu::Adapter, adds_features: bool) -> Custom<Self> {
-        LAYER.get_or_init(|| Layer { device_for_engine: for_engine, attach });
         Custom(Self { inner: handles::inner_adapter(&real), real, adds_features })
     }
 
@@ -143,17 +141,14 @@ impl Adapter {
         let added = useful - features_asked;
         let request = self.inner.request_device(&wgpu::DeviceDescriptor {
             required_features: features_asked | added,
-            required_limits: limits(&self.real, limits_asked.clone()),
+            required_limits: limits_with_room(&self.real, limits_asked.clone()),
             ..asked.clone()
         });
         Box::pin(async move {
             let (inner, inner_queue) = request.await?;
-            let (real, real_queue) = handles::device(inner.clone(), inner_queue.clone()).await?;
-            let queue =
-                DispatchQueue::custom(Custom(Queue { real: real_queue, inner: inner_queue }));
-            let features = inner.features() - added;
-            let shared = Arc::new(Shared::new(real, inner, queue.clone()));
-            Ok((Device::for_application(shared, features, limits_asked), queue))
+            let told = Told { features: inner.features() - added, limits: limits_asked };
+            let (device, queue) = handles::device(inner, inner_queue.clone());
+            Ok(wrap_both(device, queue, inner_queue, told))
         })
     }
 }

@@ -5,6 +5,7 @@ pub(super) mod bundle;
 pub(super) mod compute_pipelines;
 pub(super) mod device;
 pub(super) mod instance;
+pub(super) mod opening;
 pub(super) mod pipelines;
 pub(super) mod query_sets;
 pub(super) mod queue;
