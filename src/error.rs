@@ -69,8 +69,12 @@ pub enum Error {
     /// The recorder or encoder that held the query was dropped or leaked.
     #[error("the recorder or encoder that held the query was dropped; call `finish` on it")]
     NotFinished,
-    /// The encoder or command buffer that held the query was dropped.
-    #[error("the command buffer that held the query was dropped without being submitted")]
+    /// The encoder or command buffer that held the query was dropped. It looks the same when one of
+    /// the application's callbacks panics inside wgpu, which then drops the engine's callbacks.
+    #[error(
+        "the command buffer that held the query was dropped without being submitted, or a wgpu \
+         callback panicked before its result was read; issue the query again"
+    )]
     NotSubmitted,
     /// wgpu did not run the command buffer that held the query.
     #[error("wgpu rejected the command buffer that held the query; see the device's error handler")]

@@ -12,7 +12,7 @@ use wgpu::ErrorFilter;
 use crate::error::{Error, Result};
 use crate::internal::base::util::lock;
 
-type Verdict = dyn Future<Output = Option<wgpu::Error>> + Send;
+pub(super) type Verdict = dyn Future<Output = Option<wgpu::Error>> + Send;
 
 /// The error scopes whose verdict had not come when they were popped.
 #[derive(Default)]
@@ -93,7 +93,7 @@ impl Late {
 }
 
 /// The browser settles a verdict by itself, so nobody needs waking.
-fn look_at(
+pub(super) fn look_at(
     verdict: Pin<&mut (impl Future<Output = Option<wgpu::Error>> + ?Sized)>,
 ) -> Poll<Option<Error>> {
     verdict.poll(&mut Context::from_waker(Waker::noop())).map(|error| match error? {

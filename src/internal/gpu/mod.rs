@@ -22,7 +22,7 @@ pub(crate) use properties::Peaks;
 pub(crate) use scratch::Scratch;
 
 use std::collections::HashMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Mutex;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -31,7 +31,7 @@ use std::time::Duration;
 use crate::error::{Error, Result};
 use crate::internal::base::compat;
 use crate::internal::base::quirks::{Quirk, Quirks};
-use crate::internal::ledger::{Channel, PerChannel};
+use crate::internal::ledger::{Channel, Inbox, PerChannel};
 use crate::options::{Counting, Options};
 use slots::{PAGE_SLOTS, SlotPool};
 
@@ -98,8 +98,6 @@ impl Gpu {
             return Err(Error::InvalidCall("the queue belongs to another device"));
         }
         let quirks = Quirks::choose(&device.adapter_info(), options.quirks_on, options.quirks_off);
-        let errors = errors::Errors::default();
-        let sentinel = errors.catch(device, || loss::create_sentinel(device))?;
         let mut gpu = Self {
             device: device.clone(),
             queue: queue.clone(),
@@ -108,8 +106,8 @@ impl Gpu {
             quirks,
             counts_runs: false,
             activity: Activity::default(),
-            errors,
-            loss: loss::Loss::new(sentinel, quirks.has(Quirk::LateErrors)),
+            errors: errors::Errors::default(),
+            loss: loss::Loss::default(),
             pages: PerChannel::from_fn(|channel| match channel {
                 Channel::Ticks if quirks.has(Quirk::FewTimestampSets) => {
                     SlotPool::new(FEW_TIMESTAMP_SETS, PAGE_SLOTS)
@@ -174,27 +172,31 @@ impl Gpu {
         self.is_lost()
     }
 
-    /// Polls the device. `None` means that it is lost: wgpu panics when a driver goes away.
+    /// Polls the device. `None` means that it is lost.
     #[inline]
     pub(crate) fn poll(
         &self,
         how: wgpu::PollType,
     ) -> Option<Result<wgpu::PollStatus, wgpu::PollError>> {
-        catch_unwind(AssertUnwindSafe(|| self.device.poll(how)))
-            .inspect_err(|_| self.mark_lost())
-            .ok()
+        self.running_callbacks(|| Inbox::while_polling(|| self.device.poll(how))).ok()
     }
 
-    /// Submits, which also polls, and so can panic as [`Gpu::poll`] does.
     pub(crate) fn submit(
         &self,
         commands: wgpu::CommandBuffer,
     ) -> Result<Option<wgpu::SubmissionIndex>> {
-        let submit = || compat::index_of(self.queue.submit([commands]));
-        catch_unwind(AssertUnwindSafe(submit)).map_err(|_| {
-            self.mark_lost();
-            Error::DeviceLost
-        })
+        self.running_callbacks(|| compat::index_of(self.queue.submit([commands])))
+    }
+
+    /// Makes a call in which wgpu runs callbacks. wgpu panics there when a driver goes away, but it
+    /// has lost the device by then. Any other panic is the application's own, and goes on.
+    #[inline]
+    fn running_callbacks<T>(&self, call: impl FnOnce() -> T) -> Result<T> {
+        match catch_unwind(AssertUnwindSafe(call)) {
+            Ok(value) => Ok(value),
+            Err(_) if self.probe_loss() => Err(Error::DeviceLost),
+            Err(panic) => resume_unwind(panic),
+        }
     }
 
     /// Waits briefly for a submission, or for all of them. Returns whether it has finished.

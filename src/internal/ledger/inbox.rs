@@ -1,6 +1,7 @@
 //! Where wgpu's callbacks leave word. They run on whichever thread polls, perhaps inside the
 //! application's own `submit`, so they do nothing else.
 
+use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
@@ -51,7 +52,25 @@ pub(crate) struct Inbox {
     has_mail: AtomicBool,
 }
 
+thread_local!(static IS_POLLING: Cell<bool> = const { Cell::new(false) });
+
 impl Inbox {
+    /// If a callback of the application's panics in `poll`, wgpu drops the others that were due.
+    /// Their tickets count as posted. That would be wrong for a submit, which drops its own too.
+    #[inline]
+    pub(crate) fn while_polling<T>(poll: impl FnOnce() -> T) -> T {
+        struct Restore(bool);
+
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                IS_POLLING.set(self.0);
+            }
+        }
+
+        let _restore = Restore(IS_POLLING.replace(true));
+        poll()
+    }
+
     pub(crate) fn ticket(self: &Arc<Self>, recording: RecordingId, subject: Subject) -> Ticket {
         let notice = Notice { recording, subject, outcome: Outcome::Dropped };
         Ticket { inbox: Arc::clone(self), notice }
@@ -85,6 +104,10 @@ impl Ticket {
 
 impl Drop for Ticket {
     fn drop(&mut self) {
+        let was_due = std::thread::panicking() && IS_POLLING.get();
+        if was_due && self.notice.outcome == Outcome::Dropped {
+            self.notice.outcome = Outcome::Succeeded;
+        }
         let mut notices = lock(&self.inbox.notices);
         notices.push_back(self.notice);
         self.inbox.has_mail.store(true, Ordering::Release);

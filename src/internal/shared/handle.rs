@@ -101,6 +101,7 @@ impl Handle {
 impl Drop for Handle {
     fn drop(&mut self) {
         self.core.ledger().destroy(self.id());
+        self.core.waiters.outlast_poller();
     }
 }
 

@@ -13,6 +13,7 @@ pub(crate) use handle::{Handle, Role};
 pub(crate) use heap_store::{HeapStore, Slot};
 pub(crate) use readback::{InFlight, Readback};
 
+use std::collections::VecDeque;
 use std::fmt;
 use std::sync::atomic::{AtomicU8, AtomicU32};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
@@ -22,7 +23,7 @@ use crate::internal::base::quirks::Quirk;
 use crate::internal::base::util::lock;
 use crate::internal::counting::Shaders;
 use crate::internal::gpu::Gpu;
-use crate::internal::ledger::{Inbox, Ledger};
+use crate::internal::ledger::{Inbox, Ledger, RecordingId};
 use crate::internal::replay::commands::Operands;
 use crate::internal::replay::plan::Plan;
 use crate::options::Options;
@@ -48,6 +49,8 @@ pub(crate) struct Core {
     /// Never held across a call into wgpu, which may run callbacks or wait for GL's lock.
     ledger: Mutex<Ledger<InFlight>>,
     reader: Mutex<notices::Reader>,
+    /// Recordings that have run, and whose deferred timestamps are not resolved yet.
+    late_ticks: Mutex<VecDeque<RecordingId>>,
     waiters: waiting::Waiters,
 }
 
@@ -87,6 +90,7 @@ impl Core {
             spare_lists: Mutex::default(),
             inbox: Arc::default(),
             reader: Mutex::default(),
+            late_ticks: Mutex::default(),
             waiters: waiting::Waiters::default(),
         })
     }

@@ -17,21 +17,21 @@ pub(super) struct Reader {
     notices: u32,
 }
 
-/// Marks this thread as acting on notices. A submission of ours runs the application's callbacks,
-/// and one that polls a query must not wait for the reader that its own thread holds.
-struct Reading;
+/// Marks this thread as acting on notices. wgpu may call the application's lost callback at any
+/// time, and if that polls a query it must not wait for the reader that its own thread holds.
+struct Draining;
 
-thread_local!(static IS_READING: Cell<bool> = const { Cell::new(false) });
+thread_local!(static IS_DRAINING: Cell<bool> = const { Cell::new(false) });
 
-impl Reading {
+impl Draining {
     fn enter() -> Option<Self> {
-        if IS_READING.replace(true) { None } else { Some(Self) }
+        if IS_DRAINING.replace(true) { None } else { Some(Self) }
     }
 }
 
-impl Drop for Reading {
+impl Drop for Draining {
     fn drop(&mut self) {
-        IS_READING.set(false);
+        IS_DRAINING.set(false);
     }
 }
 
@@ -40,13 +40,16 @@ const NOTICES_BETWEEN_TRIMS: u32 = 512;
 
 impl Core {
     /// Lets wgpu run its callbacks, and acts on them. Returns whether anything may have changed.
+    /// It polls and may submit, so it is only for calls by which the application reads or waits.
     #[inline]
     pub(crate) fn pump(&self) -> bool {
         self.gpu.poll(wgpu::PollType::Poll);
-        self.drain() || self.gpu.is_lost()
+        let had_mail = self.drain();
+        self.fetch_late_ticks() || had_mail || self.gpu.is_lost()
     }
 
-    /// Acts on the notices so far. Returns whether there were any.
+    /// Acts on the notices so far. Returns whether there were any. It never polls, submits or waits
+    /// for the GPU.
     #[inline]
     pub(crate) fn drain(&self) -> bool {
         let has_mail = self.inbox.has_mail();
@@ -57,7 +60,7 @@ impl Core {
     }
 
     fn work_through_inbox(&self) {
-        let Some(_reading) = Reading::enter() else { return };
+        let Some(_draining) = Draining::enter() else { return };
         let mut reader = lock(&self.reader);
         while let Some(notice) = self.inbox.take() {
             // wgpu's objects are dropped here, outside the ledger's lock.
@@ -79,23 +82,69 @@ impl Core {
 
     fn collect(&self, notice: Notice, reader: &mut Reader) -> Option<InFlight> {
         let Notice { recording, subject, outcome } = notice;
-        let shared = |held: &InFlight| Some((held.readback.clone()?, Arc::clone(&held.slices)));
-        let (readback, slices) = self.ledger().held(recording).and_then(shared)?;
-        let mut result = outcome.of_map().and_then(|()| self.read(&readback, reader));
-        if result.is_ok() && subject == Subject::ReadbackWithoutTicks {
-            result = Err(self.fetch_ticks(recording, &readback, &slices).err()?);
-        }
+        let (readback, _) = self.readback_of(recording)?;
         if outcome == Outcome::Failed {
             self.gpu.map_failed();
         }
-        if result.is_err() {
-            self.gpu.probe_loss();
-            self.gpu.discard_buffer(&readback.buffer);
+        if let Err(error) = outcome.of_map().and_then(|()| self.read(&readback, reader)) {
+            return self.fail_readback(recording, &readback, error);
+        }
+        if subject == Subject::ReadbackWithoutTicks {
+            return self.put_off_ticks(recording);
         }
         let period = self.gpu.queue.get_timestamp_period();
         let mut ledger = self.ledger();
         ledger.period = period;
-        ledger.readback_ended(recording, result.map(|()| &mut reader.words[1..]))
+        ledger.readback_ended(recording, Ok(&mut reader.words[1..]))
+    }
+
+    fn readback_of(&self, recording: RecordingId) -> Option<(Readback, Arc<SliceMap>)> {
+        let ledger = self.ledger();
+        let held = ledger.held(recording)?;
+        Some((held.readback.clone()?, Arc::clone(&held.slices)))
+    }
+
+    fn fail_readback(
+        &self,
+        recording: RecordingId,
+        readback: &Readback,
+        error: Error,
+    ) -> Option<InFlight> {
+        self.gpu.probe_loss();
+        self.gpu.discard_buffer(&readback.buffer);
+        self.ledger().readback_ended(recording, Err(error))
+    }
+
+    /// Leaves a recording for [`Core::fetch_late_ticks`]. If the application never reads a result,
+    /// the oldest are given up, so that it can go on recording.
+    fn put_off_ticks(&self, recording: RecordingId) -> Option<InFlight> {
+        let limit = (self.options.max_recordings_in_flight / 2).max(1);
+        let mut waiting = lock(&self.late_ticks);
+        waiting.push_back(recording);
+        if waiting.len() <= limit {
+            return None;
+        }
+        let oldest = waiting.pop_front()?;
+        drop(waiting);
+        let error = Error::TooMuchInFlight { what: "recordings with unread timestamps", limit };
+        self.ledger().readback_ended(oldest, Err(error))
+    }
+
+    /// Submits the resolves of deferred timestamps whose commands have run. Returns whether there
+    /// were any. A submission runs the application's callbacks, so no lock is held across it.
+    #[inline]
+    pub(crate) fn fetch_late_ticks(&self) -> bool {
+        let mut has_fetched = false;
+        while self.capabilities.defers_timestamps {
+            let Some(recording) = lock(&self.late_ticks).pop_front() else { break };
+            has_fetched = true;
+            if let Some((readback, slices)) = self.readback_of(recording)
+                && let Err(error) = self.fetch_ticks(recording, &readback, &slices)
+            {
+                self.fail_readback(recording, &readback, error);
+            }
+        }
+        has_fetched
     }
 
     /// Copies the mapped words out, because `Device::destroy` panics while a view exists.
@@ -114,8 +163,11 @@ impl Core {
         drop(scope);
         let expected = pooled.next_stamp();
         pooled.saw_stamp(words[0]);
-        self.gpu.activity.rejections.add((words[0] != expected).into());
-        if words[0] == expected { Ok(()) } else { Err(Error::Rejected) }
+        if words[0] != expected {
+            self.gpu.activity.rejections.add(1);
+            return Err(Error::Rejected);
+        }
+        Ok(())
     }
 
     fn fetch_ticks(

@@ -1,6 +1,8 @@
 //! Waiting for answers, on a thread or in a task, when nobody else may be polling the device.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::task::Poll;
 use std::thread::{self, JoinHandle};
@@ -14,20 +16,31 @@ use crate::internal::base::platform::{self, CAN_BLOCK};
 use crate::internal::base::util::lock;
 use crate::internal::gpu::SHORT_WAIT;
 
-/// The tasks that await answers, and the thread that polls the device for them.
+/// The tasks that await answers, and the thread that polls the device for them. That thread never
+/// submits: it wakes the tasks, and their own polls do.
 #[derive(Debug)]
 pub(super) struct Waiters {
     changed: StateBroadcastChannel<()>,
-    tasks: AtomicUsize,
+    demand: Arc<Demand>,
     poller: Mutex<Option<JoinHandle<()>>>,
+    /// From a callback of the application's that the poller ran. It goes on in a task.
+    panic: Mutex<Option<Box<dyn Any + Send>>>,
+}
+
+/// What the poller can see without keeping the engine alive.
+#[derive(Debug, Default)]
+struct Demand {
+    tasks: AtomicUsize,
+    is_polling: AtomicBool,
 }
 
 impl Default for Waiters {
     fn default() -> Self {
         Self {
             changed: StateBroadcastChannel::new(),
-            tasks: AtomicUsize::new(0),
+            demand: Arc::default(),
             poller: Mutex::default(),
+            panic: Mutex::default(),
         }
     }
 }
@@ -35,6 +48,21 @@ impl Default for Waiters {
 impl Waiters {
     pub(super) fn wake(&self) {
         self.changed.send(()).ok();
+    }
+
+    /// Called when a query is dropped, so that the poller is not the engine's last owner. It would
+    /// unload the driver while the process exits, which crashes. The wait is bounded, because the
+    /// poller may be in a callback that needs a lock of this thread's.
+    #[inline]
+    pub(super) fn outlast_poller(&self) {
+        const NAPS: u32 = 2000;
+        let Demand { tasks, is_polling } = &*self.demand;
+        for _ in 0..NAPS {
+            if !is_polling.load(Ordering::SeqCst) || tasks.load(Ordering::SeqCst) > 0 {
+                return;
+            }
+            thread::sleep(Nap::FIRST.0);
+        }
     }
 }
 
@@ -55,7 +83,7 @@ struct Enlisted<'a>(&'a Waiters);
 
 impl Drop for Enlisted<'_> {
     fn drop(&mut self) {
-        self.0.tasks.fetch_sub(1, Ordering::AcqRel);
+        self.0.demand.tasks.fetch_sub(1, Ordering::SeqCst);
     }
 }
 
@@ -121,20 +149,30 @@ impl Core {
             if enlisted.is_none() {
                 enlisted = Some(self.enlist()?);
             }
-            seen = changed.receive(seen).await.map_or(seen, |(state, ())| state);
+            if let Some((state, ())) = changed.receive(seen).await {
+                seen = state;
+            }
+            let panic = lock(&self.waiters.panic).take();
+            if let Some(panic) = panic {
+                resume_unwind(panic);
+            }
         }
     }
 
     fn enlist(self: &Arc<Self>) -> Result<Enlisted<'_>> {
-        self.waiters.tasks.fetch_add(1, Ordering::AcqRel);
+        if self.waiters.demand.tasks.fetch_add(1, Ordering::SeqCst) == 0 {
+            // Its task had gone, and the panic hook has reported it.
+            *lock(&self.waiters.panic) = None;
+        }
         let enlisted = Enlisted(&self.waiters);
         let mut poller = lock(&self.waiters.poller);
         match &*poller {
             Some(poller) => poller.thread().unpark(),
             None => {
                 let core = Arc::downgrade(self);
+                let demand = Arc::clone(&self.waiters.demand);
                 let builder = thread::Builder::new().name("wgpu-query".into());
-                let spawned = builder.spawn(move || poll_for_tasks(&core));
+                let spawned = builder.spawn(move || poll_for_tasks(&core, &demand));
                 let refused = Error::unsupported(
                     "awaiting",
                     "a thread to poll the device could not be started",
@@ -146,27 +184,36 @@ impl Core {
     }
 }
 
-fn poll_for_tasks(core: &Weak<Core>) {
+fn poll_for_tasks(core: &Weak<Core>, demand: &Demand) {
+    while core.strong_count() > 0 {
+        demand.is_polling.store(true, Ordering::SeqCst);
+        if demand.tasks.load(Ordering::SeqCst) > 0
+            && let Some(core) = core.upgrade()
+        {
+            poll_while_awaited(&core, demand);
+        }
+        demand.is_polling.store(false, Ordering::SeqCst);
+        if core.strong_count() > 0 {
+            thread::park();
+        }
+    }
+}
+
+fn poll_while_awaited(core: &Core, demand: &Demand) {
     /// Some changes, such as a reissue on another thread, come with no notice.
     const WAKE_ANYWAY: Duration = Duration::from_millis(50);
     let mut nap = Nap::FIRST;
     let mut woken = Instant::now();
-    while let Some(strong) = core.upgrade() {
-        if strong.waiters.tasks.load(Ordering::Acquire) == 0 {
-            drop(strong);
-            if core.strong_count() > 0 {
-                thread::park();
-            }
-            nap = Nap::FIRST;
-        } else if strong.gpu.is_lost() {
-            strong.waiters.wake();
+    while demand.tasks.load(Ordering::SeqCst) > 0 {
+        if core.gpu.is_lost() {
+            core.waiters.wake();
             thread::sleep(SHORT_WAIT);
-        } else {
-            strong.rest(&mut nap);
-            if woken.elapsed() > WAKE_ANYWAY {
-                strong.waiters.wake();
-                woken = Instant::now();
-            }
+        } else if let Err(panic) = catch_unwind(AssertUnwindSafe(|| core.rest(&mut nap))) {
+            *lock(&core.waiters.panic) = Some(panic);
+            core.waiters.wake();
+        } else if woken.elapsed() > WAKE_ANYWAY {
+            core.waiters.wake();
+            woken = Instant::now();
         }
     }
 }

@@ -18,8 +18,9 @@ impl Context {
     /// # Errors
     ///
     /// The first command that was refused since the last flush or present.
-    /// [`Validation`](crate::Error::Validation) if wgpu rejects the commands, which then do not
-    /// run. The context can be used again either way.
+    /// [`Validation`](crate::Error::Validation) if wgpu rejected commands in that time, which then
+    /// did not run, even if it was a poll or a wait that submitted them. The context can be used
+    /// again either way.
     #[doc(alias = "Flush")]
     pub fn flush(&mut self) -> Result<()> {
         let submitted = self.submit();
@@ -137,6 +138,8 @@ impl Context {
                 Err(error) => {
                     core.gpu.activity.rejections.add(1);
                     context.stream.fail_recording(recording, &error);
+                    // A query's poll may have caused this submission, and only sees its own part.
+                    context.stream.refuse(error.clone());
                     return Err(error);
                 }
             }
@@ -144,6 +147,7 @@ impl Context {
         });
         let core = &self.stream.core;
         core.drain();
+        core.fetch_late_ticks();
         if core.ledger().recordings_in_flight() > core.options.max_recordings_in_flight {
             let instead = "the commands are submitted, so `.await` an `Event`";
             platform::check_blocking("waiting for room among the recordings in flight", instead)?;
@@ -163,6 +167,7 @@ impl Context {
                 core.check_device()?;
             }
             core.drain();
+            core.fetch_late_ticks();
             Ok(())
         })
     }

@@ -373,3 +373,17 @@ fn many_raw_passes_share_one_query_set() {
         Ok(())
     });
 }
+
+#[test]
+fn present_reports_commands_that_were_lost_when_a_poll_submitted_them() {
+    on_full_devices(|rig| {
+        let (event, mut context) = (rig.create::<Event>()?, rig.context()?);
+        rig.painter.bind(&mut context, patch(100))?;
+        context.draw(0..1_000_000, 0..1);
+        context.end(&event)?;
+        assert_fails!(context.poll(&event), Error::Validation(_));
+        assert_fails!(context.present(), Error::Validation(_));
+        assert_eq!(context.present(), Ok(()), "it is reported once");
+        Ok(())
+    });
+}

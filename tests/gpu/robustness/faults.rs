@@ -89,7 +89,7 @@ fn a_device_destroyed_at_any_step_of_a_frame_loses_every_query() {
 #[derive(Clone, Copy, Debug)]
 enum Loss {
     Destroyed,
-    /// As wgpu's poll does when a driver goes away.
+    /// When a driver goes away, wgpu's poll loses the device and then panics.
     PollPanics,
     Reported,
 }
@@ -100,7 +100,13 @@ impl Loss {
     fn strike(self, rig: &Rig) {
         match self {
             Self::Destroyed => rig.device().destroy(),
-            Self::PollPanics => rig.queue().on_submitted_work_done(|| panic!("the driver is gone")),
+            Self::PollPanics => {
+                let device = rig.device().clone();
+                rig.queue().on_submitted_work_done(move || {
+                    device.destroy();
+                    panic!("the driver is gone");
+                });
+            }
             Self::Reported => rig.engine().notify_lost(),
         }
     }
@@ -296,16 +302,27 @@ fn running_out_of_memory_is_an_error_that_passes() {
 }
 
 #[test]
-fn a_callback_of_the_applications_can_poll_inside_our_submission() {
-    on(&[Profile::Apple.setup()], |rig| {
-        let stamp = Arc::new(rig.create::<Timestamp>()?);
-        rig.submit(|recorder| recorder.end(&*stamp))?;
-        rig.finish_all();
-        // The next thing to run callbacks is the submission that fetches the deferred tick.
-        let (polled, (sender, seen)) = (Arc::clone(&stamp), std::sync::mpsc::channel());
-        rig.queue().on_submitted_work_done(move || sender.send(polled.poll()).unwrap());
-        assert_eq!(rig.usage().submissions, 1);
-        assert!(stamp.wait(LONG)? > 0 && seen.recv_timeout(LONG)?.is_ok());
+fn a_device_can_be_destroyed_while_another_thread_records() {
+    on_each_adapter(|adapter| {
+        for round in 0..12 {
+            let rig = Rig::open(&Profile::Full.setup().layer(), adapter)?;
+            std::thread::scope(|threads| {
+                let recorder = threads.spawn(|| {
+                    while !rig.engine().is_lost() {
+                        drop(rig.encoder().begin_compute_pass(&Default::default()));
+                    }
+                });
+                let asker = threads.spawn(|| while !rig.engine().is_lost() {});
+                let start = std::time::Instant::now();
+                while start.elapsed() < Duration::from_micros(500 + 100 * round) {
+                    rig.device().poll(wgpu::PollType::Poll).ok();
+                }
+                rig.device().destroy();
+                while !(recorder.is_finished() && asker.is_finished()) {
+                    rig.device().poll(wgpu::PollType::Poll).ok();
+                }
+            });
+        }
         Ok(())
     });
 }

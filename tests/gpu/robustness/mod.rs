@@ -1,5 +1,6 @@
 //! Lost devices, threads, tight limits and long runs.
 
-pub mod faults;
+pub mod callbacks;
+mod faults;
 pub mod limits;
 pub mod soak;

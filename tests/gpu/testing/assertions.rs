@@ -94,7 +94,7 @@ fn every_adapter_is_tried_and_the_one_that_fails_is_named() -> TestResult {
 fn a_test_without_an_adapter_fails_and_says_what_to_do() -> TestResult {
     let mut test = std::process::Command::new(std::env::current_exe()?);
     let output = test
-        .args(["--exact", "helpers::a_closure_is_measured"])
+        .args(["--exact", "testing::assertions::a_closure_is_measured"])
         .env("WGPU_ADAPTER_NAME", "no such GPU")
         .output()?;
     let printed = String::from_utf8([output.stdout, output.stderr].concat())?;
