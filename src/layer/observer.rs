@@ -38,3 +38,19 @@ pub(crate) enum Event<'a> {
     /// Groups may still be open. An encoder that is dropped never gets here.
     Finish,
 }
+
+impl Event<'_> {
+    /// What a pass is called: its own label, or else its encoder's, or else its kind.
+    pub(crate) fn pass_name<'a>(
+        label: Option<&'a str>,
+        encoder_label: Option<&'a str>,
+        is_compute: bool,
+    ) -> &'a str {
+        match (label, encoder_label) {
+            (Some(label), _) if !label.is_empty() => label,
+            (_, Some(label)) if !label.is_empty() => label,
+            _ if is_compute => "compute pass",
+            _ => "render pass",
+        }
+    }
+}

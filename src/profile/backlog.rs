@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::frame::{Frame, Node};
+use super::group::GroupName;
 use super::log::{Log, Unread};
 use crate::Error;
 use crate::internal::shared::Handle;
@@ -38,6 +39,8 @@ pub(super) struct Backlog {
     /// The scopes and label bytes of the latest log.
     size_hint: (usize, usize),
     spares: Vec<Lists>,
+    /// From the outermost.
+    pub(super) open_groups: Vec<GroupName>,
 }
 
 impl Backlog {

@@ -7,8 +7,12 @@ use std::thread::Thread;
 
 use web_time::{Duration, Instant};
 
+use super::group::{self, GroupName};
 use super::timeline::Placement;
 use crate::{Error, PipelineStatistics, Result};
+
+/// The place of a tick that could not be written.
+pub(super) const NO_TICK: u32 = u32::MAX;
 
 /// One scope. A track's scopes are listed as they open, so each is followed by its descendants.
 #[derive(Clone, Debug)]
@@ -16,7 +20,7 @@ pub(super) struct Node {
     /// Its label starts where that of the node before it ends.
     pub(super) label_end: u32,
     pub(super) depth: u32,
-    /// Its places among the track's ticks, or `u32::MAX` if one could not be written.
+    /// Its places among the track's ticks.
     pub(super) ticks: [u32; 2],
 }
 
@@ -25,6 +29,7 @@ pub(super) struct Node {
 pub(super) struct Measured {
     pub(super) samples: Option<u64>,
     pub(super) statistics: Option<PipelineStatistics>,
+    pub(super) draws: Option<u64>,
     pub(super) counts_in_shaders: bool,
     pub(super) recorded: Option<Range<Instant>>,
 }
@@ -46,6 +51,10 @@ pub(super) struct ReadTrack {
     pub(super) includes_counting: Vec<bool>,
     pub(super) recorded: Option<Recorded>,
     pub(super) ticks: Vec<u64>,
+    /// The earliest and the latest of them.
+    pub(super) extremes: Option<[u64; 2]>,
+    /// The groups that it is in, from the outermost.
+    pub(super) groups: Vec<GroupName>,
 }
 
 impl ReadTrack {
@@ -56,22 +65,26 @@ impl ReadTrack {
         recorded: Option<Recorded>,
     ) -> Self {
         let mut track = Self { nodes, labels, measured, recorded, ..Self::default() };
-        if track.measured.iter().any(|(_, measured)| measured.counts_in_shaders) {
-            track.mark_counting();
-        }
+        track.mark_counting();
         track
     }
 
     /// Marks each scope that counts in shaders, those around it, and those inside it.
-    fn mark_counting(&mut self) {
-        let (mut marks, mut path) = (vec![false; self.nodes.len()], Vec::new());
+    pub(super) fn mark_counting(&mut self) {
+        if !self.measured.iter().any(|(_, measured)| measured.counts_in_shaders) {
+            return;
+        }
+        let mut marks = vec![false; self.nodes.len()];
+        let mut path = Vec::new();
         for (index, node) in self.nodes.iter().enumerate() {
             path.truncate(node.depth as usize);
             let is_counted = path.last().is_some_and(|&(_, is_counted)| is_counted)
                 || self.measured(index).is_some_and(|measured| measured.counts_in_shaders);
             path.push((index, is_counted));
             if is_counted {
-                path.iter().for_each(|&(index, _)| marks[index] = true);
+                for &(enclosing, _) in &path {
+                    marks[enclosing] = true;
+                }
             }
         }
         self.includes_counting = marks;
@@ -102,7 +115,10 @@ pub struct Frame {
     pub(super) dropped_before: u64,
     is_disjoint: bool,
     pub(super) error: Option<Error>,
+    /// As they were recorded.
     tracks: Vec<Arc<ReadTrack>>,
+    /// The same with their groups, once the frame is [arranged](Frame::arrange).
+    trees: Vec<Arc<ReadTrack>>,
     /// The earliest tick.
     origin: u64,
     last_tick: u64,
@@ -120,6 +136,7 @@ impl Frame {
             is_disjoint: false,
             error,
             tracks: Vec::new(),
+            trees: Vec::new(),
             origin: u64::MAX,
             last_tick: 0,
             placement: None,
@@ -137,20 +154,41 @@ impl Frame {
             Ok(Some((ticks, period))) => {
                 let scale = (period * 2f64.powi(32)) as u64;
                 self.is_disjoint |= self.scale != 0 && self.scale != scale;
-                (track.ticks, self.scale) = (ticks, scale);
+                track.ticks = ticks;
+                self.scale = scale;
             }
             Ok(None) => self.is_disjoint |= self.error.is_none(),
             Err(error) => self.error = self.error.take().or(Some(error)),
         }
         let extremes = extremes(&track.ticks);
+        track.extremes = extremes;
         self.tracks.push(Arc::new(track));
-        extremes.inspect(|&[first, last]| {
-            (self.origin, self.last_tick) = (self.origin.min(first), self.last_tick.max(last));
-        })
+        if let Some([first, last]) = extremes {
+            self.origin = self.origin.min(first);
+            self.last_tick = self.last_tick.max(last);
+        }
+        extremes
+    }
+
+    /// Puts the tracks in the order that the GPU ran them, and under their groups. A track with no
+    /// ticks stays behind the one that was recorded before it.
+    pub(super) fn arrange(&mut self) {
+        let mut start = 0;
+        let mut by_start = Vec::with_capacity(self.tracks.len());
+        for track in self.tracks.drain(..) {
+            if let Some([first, _]) = track.extremes {
+                start = first;
+            }
+            by_start.push((start, track));
+        }
+        by_start.sort_by_key(|(start, _)| *start);
+        self.tracks.extend(by_start.into_iter().map(|(_, track)| track));
+        self.trees = group::gather(&self.tracks);
     }
 
     /// Those that no clone of the frame shares.
-    pub(super) fn into_tracks(self) -> impl Iterator<Item = ReadTrack> {
+    pub(super) fn into_tracks(mut self) -> impl Iterator<Item = ReadTrack> {
+        self.trees.clear();
         self.tracks.into_iter().filter_map(Arc::into_inner)
     }
 
@@ -194,20 +232,28 @@ impl Frame {
         self.error.as_ref()
     }
 
-    /// The outermost scopes. Those of one recording come in the order that they were opened.
+    /// The outermost scopes and groups, in the order that the GPU ran their encoders. Those of one
+    /// encoder come in the order that they were opened.
     pub fn roots(&self) -> impl Iterator<Item = Timing<'_>> {
-        self.tracks.iter().flat_map(|track| Timing::siblings(self, track, 0, 0))
+        self.trees.iter().flat_map(|track| Timing::siblings(self, track, 0, 0))
     }
 
     /// Every scope, each before its children.
     #[inline]
     pub fn scopes(&self) -> impl Iterator<Item = Timing<'_>> {
-        self.tracks.iter().flat_map(move |track| {
+        self.trees.iter().flat_map(move |track| {
             (0..track.nodes.len()).map(move |index| Timing { frame: self, track, index })
         })
     }
 
-    /// The same, track by track.
+    /// The same, tree by tree. A tree is an outermost group, or a track that is in none.
+    pub(super) fn trees(&self) -> impl Iterator<Item = impl Iterator<Item = Timing<'_>>> {
+        self.trees.iter().map(move |track| {
+            (0..track.nodes.len()).map(move |index| Timing { frame: self, track, index })
+        })
+    }
+
+    /// The scopes as they were recorded, track by track and with no groups.
     pub(super) fn tracks(
         &self,
     ) -> impl Iterator<Item = (Option<&Recorded>, impl Iterator<Item = Timing<'_>>)> {
@@ -323,6 +369,27 @@ impl<'a> Timing<'a> {
     /// The pipeline statistics, if they were asked for and the device has them.
     pub fn statistics(&self) -> Option<PipelineStatistics> {
         self.track.measured(self.index)?.statistics
+    }
+
+    /// How many draws and dispatches were recorded in it, if that was asked for. See
+    /// [`Measure::DRAWS`](super::Measure::DRAWS).
+    pub fn draws(&self) -> Option<u64> {
+        self.track.measured(self.index)?.draws
+    }
+
+    /// Each count that is known, with its name.
+    pub(super) fn counts(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+        let statistic = |get: fn(&PipelineStatistics) -> Option<u64>| get(&self.statistics()?);
+        let all = [
+            ("samples", self.samples()),
+            ("draws", self.draws()),
+            ("vertex_invocations", statistic(PipelineStatistics::vertex_invocations)),
+            ("clipper_invocations", statistic(PipelineStatistics::clipper_invocations)),
+            ("clipper_primitives", statistic(PipelineStatistics::clipper_primitives)),
+            ("fragment_invocations", statistic(PipelineStatistics::fragment_invocations)),
+            ("compute_invocations", statistic(PipelineStatistics::compute_invocations)),
+        ];
+        all.into_iter().filter_map(|(name, count)| Some((name, count?)))
     }
 
     /// The scopes directly inside it.

@@ -19,7 +19,8 @@ pub(super) struct History {
 #[derive(Default)]
 struct Path<'a> {
     label: &'a str,
-    children: Vec<usize>,
+    first_child: Option<usize>,
+    next_sibling: Option<usize>,
     /// Its total time in each frame that timed it, by the frame's place in the window.
     totals: Vec<(usize, Duration)>,
     includes_counting: bool,
@@ -41,9 +42,11 @@ impl History {
     pub(super) fn summary(&self, dropped_frames: u64) -> Summary {
         let paths = self.paths();
         let mut rows = Vec::new();
-        let mut stack: Vec<_> = paths[0].children.iter().rev().map(|&root| (root, 0)).collect();
+        let mut stack = vec![(paths[0].first_child, 0)];
         while let Some((index, depth)) = stack.pop() {
-            let Path { label, children, totals, includes_counting } = &paths[index];
+            let Some(index) = index else { continue };
+            let Path { label, first_child, next_sibling, totals, includes_counting } =
+                &paths[index];
             let mut times: Vec<_> = totals.iter().map(|&(_, time)| time).collect();
             times.sort_unstable();
             rows.push(SummaryRow {
@@ -57,7 +60,8 @@ impl History {
                 max: times.last().copied(),
                 includes_counting: *includes_counting,
             });
-            stack.extend(children.iter().rev().map(|&child| (child, depth + 1)));
+            stack.push((*next_sibling, depth));
+            stack.push((*first_child, depth + 1));
         }
         Summary {
             rows,
@@ -67,21 +71,28 @@ impl History {
         }
     }
 
-    /// The first is the root, above every scope.
+    /// The first is the root, above every scope. The newest frame is read first, so it sets the order.
     fn paths(&self) -> Vec<Path<'_>> {
-        let (mut paths, mut known) = (vec![Path::default()], HashMap::new());
-        for (number, frame) in self.frames.iter().enumerate() {
-            let mut enclosing = vec![0];
+        let mut paths = vec![Path::default()];
+        let mut known = HashMap::new();
+        for (number, frame) in self.frames.iter().enumerate().rev() {
+            // The root, then the latest path at each depth.
+            let mut latest = vec![0];
             for scope in frame.scopes() {
-                enclosing.truncate(scope.depth() + 1);
-                let (parent, label) = (enclosing[enclosing.len() - 1], scope.label());
-                let index = *known.entry((parent, label)).or_insert_with(|| {
+                let parent = latest[scope.depth()];
+                let previous_sibling = latest.get(scope.depth() + 1).copied();
+                let index = *known.entry((parent, scope.label())).or_insert_with(|| {
                     let index = paths.len();
-                    paths[parent].children.push(index);
-                    paths.push(Path { label, ..Path::default() });
+                    let link = match previous_sibling {
+                        Some(sibling) => &mut paths[sibling].next_sibling,
+                        None => &mut paths[parent].first_child,
+                    };
+                    let next_sibling = link.replace(index);
+                    paths.push(Path { label: scope.label(), next_sibling, ..Path::default() });
                     index
                 });
-                enclosing.push(index);
+                latest.truncate(scope.depth() + 1);
+                latest.push(index);
                 paths[index].includes_counting |= scope.includes_counting();
                 match (paths[index].totals.last_mut(), scope.duration()) {
                     (Some((latest, total)), Some(time)) if *latest == number => *total += time,
@@ -97,7 +108,8 @@ impl History {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Summary {
-    /// One row for each scope, each before its children.
+    /// One row for each scope, each before its children, in the order of the newest frame. A scope
+    /// that this frame lacks follows the one that it last ran after.
     pub rows: Vec<SummaryRow>,
     /// Frames left out so far because their timestamps were disjoint.
     pub disjoint_frames: u64,
@@ -137,6 +149,7 @@ mod tests {
         let track = ReadTrack::new(vec![node], label.into(), Vec::new(), None);
         let mut frame = Frame::new(0, 0, None);
         frame.add(track, Ok(ticks.map(|ticks| (ticks.to_vec(), 2.0))));
+        frame.arrange();
         frame
     }
 

@@ -7,6 +7,7 @@ use std::task::Poll;
 use web_time::Instant;
 
 use super::frame::{Frame, Measured, Node, ReadTrack, Recorded};
+use super::group::GroupName;
 use super::timeline::Sighting;
 use crate::internal::ledger::Channel;
 use crate::internal::shared::Handle;
@@ -17,6 +18,8 @@ use crate::{Error, Kind, Occlusion, PipelineStatistics, Result};
 pub(super) struct Extras {
     /// Its queries for samples and for statistics. One that could not be issued is taken out.
     pub(super) counters: [Option<Handle>; 2],
+    /// The stream's count of draws at its two ends.
+    pub(super) draws: Option<Range<u64>>,
     pub(super) recorded: Option<Range<Instant>>,
     pub(super) is_open: bool,
 }
@@ -36,6 +39,7 @@ pub(super) struct Log {
     pub(super) extras: Vec<(u32, Extras)>,
     pub(super) recorded: Option<Recorded>,
     pub(super) run: Arc<Run>,
+    pub(super) groups: Vec<GroupName>,
 }
 
 impl Extras {
@@ -50,6 +54,10 @@ impl Extras {
         Measured {
             samples: read::<Occlusion>(samples),
             statistics: read::<PipelineStatistics>(statistics),
+            draws: match &self.draws {
+                Some(draws) if !self.is_open => Some(draws.end - draws.start),
+                _ => None,
+            },
             counts_in_shaders: samples
                 .is_some_and(|query| query.shape.channels.has(Channel::Counter))
                 || statistics.is_some_and(|query| query.core.gpu.counts_runs),
@@ -90,9 +98,9 @@ impl Unread {
         let mut frame = Frame::new(self.number, dropped_before, self.error);
         let mut sightings = Vec::new();
         for (query, log) in self.tracks {
-            let Log { nodes, labels, extras, recorded, run } = log.unwrap_or_default();
+            let Log { nodes, labels, extras, recorded, run, groups } = log.unwrap_or_default();
             let measured = extras.iter().map(|(node, extras)| (*node, extras.read())).collect();
-            let track = ReadTrack::new(nodes, labels, measured, recorded);
+            let track = ReadTrack { groups, ..ReadTrack::new(nodes, labels, measured, recorded) };
             let ticks = frame.add(track, take_ticks(&query));
             if let Some((ticks, &played)) = ticks.zip(run.played.get()) {
                 // Another thread may be about to run the callback.
@@ -101,6 +109,7 @@ impl Unread {
             }
         }
         frame.error = frame.error.or(self.shortfall);
+        frame.arrange();
         (frame, sightings)
     }
 }

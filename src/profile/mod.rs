@@ -4,7 +4,9 @@
 //! 2. Call [`Profiler::end_frame`] once the frame is recorded.
 //! 3. Take finished frames from [`Profiler::poll`], a few frames later.
 //!
-//! With the `layer` feature, `Profiler::time_passes` makes a scope of every pass instead. With
+//! With the `layer` feature, `Profiler::time_passes` makes a scope of every pass instead, and
+//! `Profiler::measure_passes` adds their samples, statistics and draws. [`Profiler::group`] gives
+//! scopes on different encoders one parent. With
 //! `tracy` or `puffin`, `Profiler::send_to_tracy` or `send_to_puffin` shows the frames there.
 //!
 //! ```
@@ -35,6 +37,7 @@
 mod backlog;
 mod export;
 mod frame;
+mod group;
 mod history;
 mod log;
 #[cfg(feature = "layer")]
@@ -46,6 +49,7 @@ mod track;
 
 pub use export::trace::write_chrome_trace;
 pub use frame::{Frame, Timing};
+pub use group::Group;
 pub use history::{Summary, SummaryRow};
 pub use scope::{Measure, Scope};
 
@@ -73,13 +77,15 @@ struct Shared {
     switches: AtomicU8,
     /// The number of the backlog's current frame, readable without the lock.
     frame_number: AtomicU64,
+    /// Changes with the frame and the open groups. A track takes outermost scopes until it does.
+    epoch: AtomicU64,
     backlog: Mutex<Backlog>,
     /// Held while a frame is read, so that recording threads need not wait for that. Locked first.
     reader: Mutex<Reader>,
     /// Spares `end_frame` the reader's lock.
     has_viewers: AtomicBool,
     #[cfg(feature = "layer")]
-    passes: Mutex<Option<Arc<dyn crate::layer::Observer>>>,
+    passes: Mutex<Option<Arc<pass_scopes::Passes>>>,
 }
 
 /// What new scopes do, as bits that one load gets.
@@ -104,10 +110,16 @@ impl Shared {
     }
 
     fn switch(&self, Switches(bit): Switches, is_on: bool) {
-        match is_on {
-            true => self.switches.fetch_or(bit, Ordering::Relaxed),
-            false => self.switches.fetch_and(!bit, Ordering::Relaxed),
-        };
+        if is_on {
+            self.switches.fetch_or(bit, Ordering::Relaxed);
+        } else {
+            self.switches.fetch_and(!bit, Ordering::Relaxed);
+        }
+    }
+
+    /// The backlog is locked, so that a new track sees the epoch that goes with it.
+    fn start_new_tracks(&self, _locked: &Backlog) {
+        self.epoch.fetch_add(1, Ordering::Relaxed);
     }
 
     /// Something that should have been timed could not be.
@@ -126,6 +138,7 @@ impl Profiler {
             engine: engine.clone(),
             switches: AtomicU8::new(0),
             frame_number: AtomicU64::new(0),
+            epoch: AtomicU64::new(0),
             backlog: Mutex::default(),
             reader: Mutex::default(),
             has_viewers: false.into(),
@@ -168,7 +181,7 @@ impl Profiler {
         self.scope_with(label, Measure::TIME, target)
     }
 
-    /// Like [`Profiler::scope`], with the sample count or pipeline statistics too.
+    /// Like [`Profiler::scope`], with the samples, pipeline statistics or number of draws too.
     #[inline]
     pub fn scope_with<'a, R: Record>(
         &self,
@@ -192,6 +205,7 @@ impl Profiler {
         let mut locked = lock(backlog);
         let number = locked.end_frame();
         frame_number.store(number + 1, Ordering::Relaxed);
+        self.0.start_new_tracks(&locked);
         drop(locked);
         // A program that looks at its frames elsewhere need not poll.
         if has_viewers.load(Ordering::Relaxed) {

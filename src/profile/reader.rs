@@ -42,7 +42,9 @@ impl Reader {
             }
             frame.placement = self.timeline.as_mut().and_then(|timeline| timeline.place(ticks));
         }
-        self.viewers.iter_mut().for_each(|viewer| viewer.show(&frame));
+        for viewer in &mut self.viewers {
+            viewer.show(&frame);
+        }
         Some(frame)
     }
 

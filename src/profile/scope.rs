@@ -18,16 +18,20 @@ use crate::{Draw, Encode, Kind, Occlusion, PipelineStatistics, Record, Result};
 pub struct Measure {
     samples: bool,
     statistics: bool,
+    draws: bool,
 }
 
 impl Measure {
     /// Time alone.
-    pub const TIME: Self = Self { samples: false, statistics: false };
+    pub const TIME: Self = Self { samples: false, statistics: false, draws: false };
     /// The samples that pass, as by an [`Occlusion`](crate::Occlusion) query. Where shaders count
     /// them, the time [includes that work](super::Timing::includes_counting).
     pub const SAMPLES: Self = Self { samples: true, ..Self::TIME };
     /// The [`PipelineStatistics`](crate::PipelineStatistics), likewise.
     pub const STATISTICS: Self = Self { statistics: true, ..Self::TIME };
+    /// The number of draws and dispatches. They are counted on the CPU, so this costs the GPU
+    /// nothing, and an indirect multi-draw is one.
+    pub const DRAWS: Self = Self { draws: true, ..Self::TIME };
 
     /// A query that cannot be made leaves its value unknown.
     fn counters(self, shared: &Shared) -> [Option<Handle>; 2] {
@@ -48,15 +52,16 @@ impl BitOr for Measure {
         Self {
             samples: self.samples || other.samples,
             statistics: self.statistics || other.statistics,
+            draws: self.draws || other.draws,
         }
     }
 }
 
 /// How many debug groups scopes have open in a stream. A scope on a wrapped encoder may end in a
 /// later stream than it began in, which has none of them.
-struct Groups(u32);
+struct DebugGroups(u32);
 
-impl Extension for Groups {}
+impl Extension for DebugGroups {}
 
 /// What must be undone when a scope ends.
 #[derive(Clone, Copy, Debug, Default)]
@@ -92,8 +97,8 @@ impl Opened {
         if has_group {
             stream.push_debug_group(label);
             match stream.extension() {
-                Some((Groups(open), _)) => *open += 1,
-                None => stream.attach(Groups(1)),
+                Some((DebugGroups(open), _)) => *open += 1,
+                None => stream.attach(DebugGroups(1)),
             }
         }
         let is_timed = switches.has(Switches::TIMING);
@@ -101,7 +106,9 @@ impl Opened {
         let has_extras = measure != Measure::TIME || switches.has(Switches::CPU_TIMES);
         if let Some(place) = place.filter(|_| has_extras) {
             let recorded = switches.has(Switches::CPU_TIMES).then(Instant::now).map(|now| now..now);
-            let extras = Extras { counters: measure.counters(shared), recorded, is_open: true };
+            let draws = measure.draws.then_some(stream.planner.draws..stream.planner.draws);
+            let counters = measure.counters(shared);
+            let extras = Extras { counters, draws, recorded, is_open: true };
             track::begin_extras(stream, place, extras);
         }
         Self { place, has_extras, has_group }
@@ -123,7 +130,7 @@ impl Opened {
             track::end_extras(stream, place);
         }
         if self.has_group
-            && let Some((Groups(open @ 1..), _)) = stream.extension()
+            && let Some((DebugGroups(open @ 1..), _)) = stream.extension()
         {
             *open -= 1;
             stream.pop_debug_group();

@@ -9,7 +9,7 @@ use web_time::Instant;
 
 use super::Shared;
 use super::backlog::{MAX_FRAMES, MAX_RECORDINGS, MAX_SCOPES};
-use super::frame::{Node, Recorded};
+use super::frame::{NO_TICK, Node, Recorded};
 use super::log::{Extras, Log};
 use crate::Error;
 use crate::internal::base::util::lock;
@@ -37,6 +37,7 @@ pub(super) struct Place {
 struct Track {
     id: NonZeroU64,
     frame: u64,
+    epoch: u64,
     shared: Arc<Shared>,
     query: Arc<Handle>,
     first_tick: u32,
@@ -51,9 +52,9 @@ impl Track {
     #[inline(always)]
     fn tick(&self, planner: &mut Planner) -> u32 {
         // Splitting a pass can write ticks of its own, so ours is numbered afterwards.
-        planner.tick().map_or(u32::MAX, |()| {
-            planner.next_tick().wrapping_sub(self.first_tick).wrapping_sub(1)
-        })
+        planner
+            .tick()
+            .map_or(NO_TICK, |()| planner.next_tick().wrapping_sub(self.first_tick).wrapping_sub(1))
     }
 
     fn is_overdue(&self) -> bool {
@@ -79,7 +80,9 @@ impl Track {
         if shortfall.is_some() {
             let extras = self.log.extras.iter_mut().filter(|(_, extras)| extras.is_open);
             let counters = extras.flat_map(|(_, extras)| std::mem::take(&mut extras.counters));
-            counters.flatten().for_each(|query| _ = stream.end(&query));
+            for query in counters.flatten() {
+                stream.end(&query).ok();
+            }
         }
         if let Some(recorded) = &mut self.log.recorded {
             recorded.span.end = Instant::now();
@@ -104,7 +107,9 @@ impl Extension for Tracks {
             track.watch(stream, true);
             let shortfall = if is_last { OUTLIVED } else { LEFT_OPEN };
             let shortfall = (track.open_scopes > 0).then_some(shortfall);
-            shortfall.iter().for_each(|error| log::warn!("{error}"));
+            if let Some(error) = &shortfall {
+                log::warn!("{error}");
+            }
             track.close(stream, shortfall);
         }
         for track in &mut self.0 {
@@ -125,17 +130,17 @@ fn find(stream: &mut Stream, test: impl Fn(&Track) -> bool) -> Option<(&mut Trac
 /// Returns `None` if the frame or the stream can take no track, which the frame will say.
 #[inline]
 pub(super) fn open_scope(shared: &Arc<Shared>, stream: &mut Stream, label: &str) -> Option<Place> {
-    let frame = shared.frame_number.load(Ordering::Relaxed);
-    // A scope stays in the frame of the one that encloses it.
+    let epoch = shared.epoch.load(Ordering::Relaxed);
+    // A scope stays in the frame and groups of the one that encloses it.
     let is_current = |track: &Track| {
-        Arc::ptr_eq(&track.shared, shared) && (track.frame == frame || track.open_scopes > 0)
+        Arc::ptr_eq(&track.shared, shared) && (track.epoch == epoch || track.open_scopes > 0)
     };
     let (track, planner) = match find(stream, is_current) {
         Some(found) => found,
         None => start_track(shared, stream)?,
     };
     let label_end = u32::try_from(track.log.labels.len() + label.len()).ok()?;
-    let (index, ticks) = (track.log.nodes.len() as u32, [track.tick(planner), u32::MAX]);
+    let (index, ticks) = (track.log.nodes.len() as u32, [track.tick(planner), NO_TICK]);
     track.log.nodes.push(Node { label_end, depth: track.open_scopes, ticks });
     track.open_scopes += 1;
     track.log.labels.push_str(label);
@@ -157,6 +162,8 @@ fn start_track<'a>(
     let query = query.and_then(|query| stream.begin(&query).map(|()| Arc::new(query)));
     let query = query.map_err(|error| backlog.fail(error)).ok()?;
     let (frame, (nodes, labels, ticks)) = (backlog.add_track(&query), backlog.lists());
+    let epoch = shared.epoch.load(Ordering::Relaxed);
+    let groups = backlog.open_groups.clone();
     drop(backlog);
     query.core.ledger().detail_mut(query.id()).log = ticks;
 
@@ -166,10 +173,12 @@ fn start_track<'a>(
         extras: Vec::new(),
         recorded: Some(Recorded { thread: std::thread::current(), span: now..now }),
         run: Arc::default(),
+        groups,
     };
     let track = Track {
         id: NonZeroU64::MIN.saturating_add(TRACKS.fetch_add(1, Ordering::Relaxed)),
         frame,
+        epoch,
         shared: Arc::clone(shared),
         query,
         first_tick: stream.planner.next_tick(),
@@ -190,7 +199,8 @@ pub(super) fn close_scope(stream: &mut Stream, place: Place) -> Option<()> {
     let (track, planner) = find(stream, |track| track.id == place.track)?;
     let (tick, node) = (track.tick(planner), track.log.nodes.get_mut(place.index as usize)?);
     // An encoder's debug groups need not nest with the scopes on it.
-    (node.ticks[1], track.open_scopes) = (tick, node.depth.min(track.open_scopes));
+    track.open_scopes = node.depth.min(track.open_scopes);
+    node.ticks[1] = tick;
     Some(())
 }
 
@@ -211,8 +221,15 @@ pub(super) fn end_extras(stream: &mut Stream, place: Place) -> Option<()> {
     }
     let begun = std::mem::take(&mut extras(stream, place)?.counters);
     let ended = begun.map(|query| query.filter(|query| stream.end(query).is_ok()));
+    let draws_so_far = stream.planner.draws;
     let extras = extras(stream, place)?;
-    (extras.counters, extras.is_open) = (ended, false);
-    extras.recorded.iter_mut().for_each(|span| span.end = Instant::now());
+    extras.counters = ended;
+    extras.is_open = false;
+    if let Some(draws) = &mut extras.draws {
+        draws.end = draws_so_far;
+    }
+    if let Some(span) = &mut extras.recorded {
+        span.end = Instant::now();
+    }
     Some(())
 }

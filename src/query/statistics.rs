@@ -47,15 +47,39 @@ impl PipelineStatistics {
     /// A count that could not be measured. It is [`QueryHeap::UNKNOWN`](crate::QueryHeap::UNKNOWN).
     pub const UNKNOWN: u64 = UNKNOWN;
 
+    /// Vertex shader invocations, or `None` if they could not be measured.
+    pub fn vertex_invocations(&self) -> Option<u64> {
+        known(self.vertex_invocations)
+    }
+
+    /// Primitives that reached the clipper, or `None` if they could not be measured.
+    pub fn clipper_invocations(&self) -> Option<u64> {
+        known(self.clipper_invocations)
+    }
+
+    /// Primitives that left the clipper, or `None` if they could not be measured.
+    pub fn clipper_primitives(&self) -> Option<u64> {
+        known(self.clipper_primitives)
+    }
+
+    /// Fragment shader invocations, or `None` if they could not be measured.
+    pub fn fragment_invocations(&self) -> Option<u64> {
+        known(self.fragment_invocations)
+    }
+
+    /// Compute shader invocations, or `None` if they could not be measured.
+    pub fn compute_invocations(&self) -> Option<u64> {
+        known(self.compute_invocations)
+    }
+
     /// Direct3D 12's layout: IAVertices, IAPrimitives, VSInvocations, GSInvocations, GSPrimitives,
     /// CInvocations, CPrimitives, PSInvocations, HSInvocations, DSInvocations, CSInvocations.
     /// Stages that wgpu lacks are 0, and an unknown value is
     /// [`QueryHeap::UNKNOWN`](crate::QueryHeap::UNKNOWN).
     pub fn to_array(&self) -> [u64; 11] {
-        let known = |count: Option<u64>| count.unwrap_or(UNKNOWN);
         [
-            known(self.input_vertices),
-            known(self.input_primitives),
+            self.input_vertices.unwrap_or(UNKNOWN),
+            self.input_primitives.unwrap_or(UNKNOWN),
             self.vertex_invocations,
             0,
             0,
@@ -67,6 +91,10 @@ impl PipelineStatistics {
             self.compute_invocations,
         ]
     }
+}
+
+fn known(count: u64) -> Option<u64> {
+    (count != UNKNOWN).then_some(count)
 }
 
 kind!(PipelineStatistics -> Self, Bracket);
@@ -140,8 +168,10 @@ impl Recipe for CacheUtilization {
 
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {
         let all = PipelineStatistics::answer(entry, gpu);
-        let hits = |drawn: u64| percent(drawn.saturating_sub(all.vertex_invocations), drawn);
-        let drawn = all.input_vertices.filter(|_| all.vertex_invocations != UNKNOWN);
-        Self { texture_hit_percent: None, vertex_hit_percent: drawn.and_then(hits) }
+        let vertex_hit_percent = match (all.input_vertices, all.vertex_invocations()) {
+            (Some(drawn), Some(shaded)) => percent(drawn.saturating_sub(shaded), drawn),
+            _ => None,
+        };
+        Self { texture_hit_percent: None, vertex_hit_percent }
     }
 }

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::PipelineStatistics;
 use crate::profile::{Frame, SHADER_COUNTING, Summary};
 
 /// A label on one line, indented by its depth.
@@ -20,21 +19,22 @@ fn count(count: Option<u64>) -> String {
 }
 
 /// The first column is aligned left, and the others right. Each row comes with whether its times
-/// include counting.
+/// include counting. Cells that have no heading are left out.
 fn write_table<const N: usize>(
     formatter: &mut fmt::Formatter<'_>,
-    heading: [&str; N],
+    heading: &[&str],
     rows: impl Iterator<Item = ([String; N], bool)>,
 ) -> fmt::Result {
-    let rows: Vec<_> = [(heading.map(String::from), false)].into_iter().chain(rows).collect();
+    let titles = std::array::from_fn(|column| heading.get(column).unwrap_or(&"").to_string());
+    let rows: Vec<_> = [(titles, false)].into_iter().chain(rows).collect();
     // Rust cannot pad to just any width.
     let width = |column: usize| {
         rows.iter().map(|(row, _)| row[column].chars().count()).max().unwrap_or(0).min(200)
     };
-    let widths: [usize; N] = std::array::from_fn(width);
+    let widths: Vec<usize> = (0..heading.len()).map(width).collect();
     for (row, includes_counting) in &rows {
         write!(formatter, "{:1$}", row[0], widths[0])?;
-        for (cell, width) in row.iter().zip(widths).skip(1) {
+        for (cell, width) in row.iter().zip(&widths).skip(1) {
             write!(formatter, "  {cell:>width$}")?;
         }
         if *includes_counting {
@@ -59,20 +59,22 @@ impl fmt::Display for Frame {
         }
         writeln!(formatter)?;
         let rows = self.scopes().map(|scope| {
-            let statistic = |field: fn(PipelineStatistics) -> u64| {
-                let value = scope.statistics().map(field);
-                count(value.filter(|&value| value != PipelineStatistics::UNKNOWN))
-            };
+            let statistics = scope.statistics();
             let cells = [
                 indented(scope.label(), scope.depth()),
                 milliseconds(scope.duration()),
                 count(scope.samples()),
-                statistic(|all| all.vertex_invocations),
-                statistic(|all| all.clipper_primitives),
+                count(statistics.and_then(|all| all.vertex_invocations())),
+                count(statistics.and_then(|all| all.clipper_primitives())),
+                count(scope.draws()),
             ];
             (cells, scope.includes_counting())
         });
-        write_table(formatter, ["scope", "ms", "samples", "vertices", "primitives"], rows)
+        let mut heading = vec!["scope", "ms", "samples", "vertices", "primitives"];
+        if self.scopes().any(|scope| scope.draws().is_some()) {
+            heading.push("draws");
+        }
+        write_table(formatter, &heading, rows)
     }
 }
 
@@ -83,7 +85,7 @@ impl fmt::Display for Summary {
             let (label, frames) = (indented(&row.label, row.depth), row.frames.to_string());
             ([label, min, median, max, frames], row.includes_counting)
         });
-        write_table(formatter, ["scope", "min ms", "median ms", "max ms", "frames"], rows)?;
+        write_table(formatter, &["scope", "min ms", "median ms", "max ms", "frames"], rows)?;
         let Self {
             disjoint_frames: disjoint, failed_frames: failed, dropped_frames: dropped, ..
         } = *self;

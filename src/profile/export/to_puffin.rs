@@ -41,8 +41,9 @@ impl Viewer for Puffin {
             return;
         }
         let (epoch, base) = self.read_both_clocks();
-        let (mut puffin, mut lane, mut open) =
-            (GlobalProfiler::lock(), StreamInfo::default(), Vec::new());
+        let mut puffin = GlobalProfiler::lock();
+        let mut lane = StreamInfo::default();
+        let mut open = Vec::new();
         let mut register = |name: &str| {
             puffin.register_user_scopes(&[ScopeDetails::from_scope_name(name.to_owned())])[0]
         };
@@ -56,11 +57,13 @@ impl Viewer for Puffin {
                     };
                     open.push(lane.stream.begin_scope(|| base + at, id, &data).0);
                     lane.range_ns.0 = lane.range_ns.0.min(base + at);
-                    (lane.num_scopes, lane.depth) =
-                        (lane.num_scopes + 1, lane.depth.max(open.len()));
+                    lane.num_scopes += 1;
+                    lane.depth = lane.depth.max(open.len());
                 }
                 Edge::Close(at) => {
-                    open.pop().inspect(|&start| lane.stream.end_scope(start, base + at));
+                    if let Some(start) = open.pop() {
+                        lane.stream.end_scope(start, base + at);
+                    }
                     lane.range_ns.1 = base + at;
                 }
             }

@@ -1,8 +1,9 @@
 //! Shows frames in Tracy, as a GPU context.
 
+use std::collections::BTreeMap;
 use std::fmt;
 
-use tracy_client::{Client, GpuContext, GpuContextType};
+use tracy_client::{Client, GpuContext, GpuContextType, PlotName};
 use web_time::{Duration, Instant};
 
 use super::zones::{self, Edge, Names, OTHER};
@@ -20,7 +21,8 @@ const HEAD_START: i64 = 1 << 40;
 const MAX_LABEL_BYTES: usize = 1024;
 
 impl Profiler {
-    /// Shows every frame in Tracy from now on, as a GPU context called wgpu.
+    /// Shows every frame in Tracy from now on, as a GPU context called wgpu. Each count that a
+    /// scope measures is a plot, named like `main camera / shadows: samples`.
     ///
     /// # Errors
     ///
@@ -29,24 +31,65 @@ impl Profiler {
         let connect = || {
             // Tracy has no type for Metal or wgpu, and refuses `Invalid`.
             let kind = GpuContextType::Vulkan;
-            let context = client.new_gpu_context(Some("wgpu"), kind, HEAD_START, 1.0).ok()?;
-            let (epoch, names) = (Instant::now(), Names::new());
-            Some(Tracy { context, epoch, synced: None, latest: -HEAD_START, names, query: 0 })
+            let context =
+                client.clone().new_gpu_context(Some("wgpu"), kind, HEAD_START, 1.0).ok()?;
+            Some(Tracy {
+                client,
+                context,
+                epoch: Instant::now(),
+                synced: None,
+                latest: -HEAD_START,
+                names: Names::new(),
+                plots: Names::new(),
+                query: 0,
+            })
         };
-        let full = Error::InvalidCall("Tracy allows a process 255 GPU contexts, and it has them");
-        self.add_viewer(connect).then_some(()).ok_or(full)
+        if !self.add_viewer(connect) {
+            return Err(Error::InvalidCall(
+                "this process already has the 255 GPU contexts that Tracy allows; share one \
+                 `Profiler`",
+            ));
+        }
+        Ok(())
     }
 }
 
 /// Its GPU clock is the CPU's, as frames are already placed on that.
 struct Tracy {
+    client: Client,
     context: GpuContext,
     epoch: Instant,
     synced: Option<Instant>,
     /// Tracy takes a time that falls far for an overflow.
     latest: i64,
     names: Names<()>,
+    plots: Names<PlotName>,
     query: u16,
+}
+
+impl Tracy {
+    /// Siblings with one label are added together, as in the summary.
+    fn plot_counts(&mut self, frame: &Frame) {
+        let mut totals = BTreeMap::<String, u64>::new();
+        let mut path = Vec::new();
+        for scope in frame.scopes() {
+            path.truncate(scope.depth());
+            path.push(scope.label());
+            for (what, count) in scope.counts() {
+                let name = format!("{}: {what}", shortened(&path.join(" / ")));
+                *totals.entry(name).or_default() += count;
+            }
+        }
+        for (name, total) in totals {
+            if let Some(plot) = self.plots.get(&name, || PlotName::new_leak(name.clone())) {
+                self.client.plot(plot, total as f64);
+            }
+        }
+    }
+}
+
+fn shortened(label: &str) -> &str {
+    &label[..label.floor_char_boundary(MAX_LABEL_BYTES)]
 }
 
 impl Viewer for Tracy {
@@ -59,8 +102,7 @@ impl Viewer for Tracy {
             self.query = self.query.wrapping_add(1);
             self.latest = match edge {
                 Edge::Open(scope, at) => {
-                    let label = scope.label();
-                    let label = &label[..label.floor_char_boundary(MAX_LABEL_BYTES)];
+                    let label = shortened(scope.label());
                     let name = self.names.get(label, || ()).map_or(OTHER, |()| label);
                     let function = if scope.includes_counting() { SHADER_COUNTING } else { "GPU" };
                     self.context.begin_span_alloc(name, function, "", 0, self.query);
@@ -73,6 +115,7 @@ impl Viewer for Tracy {
             };
             self.context.upload_gpu_timestamp(self.query, HEAD_START + self.latest);
         }
+        self.plot_counts(frame);
     }
 }
 

@@ -98,7 +98,7 @@ impl<W: io::Write> Trace<W> {
             let category = if scope.includes_counting() { SHADER_COUNTING } else { "GPU" };
             let (name, category) = (Text(scope.label()), Text(category));
             let mut args = format!(r#""frame":{}"#, frame.number());
-            args.extend(counts(scope).map(|(name, count)| format!(r#","{name}":{count}"#)));
+            args.extend(scope.counts().map(|(name, count)| format!(r#","{name}":{count}"#)));
             let rest = format_args!(
                 r#""name":{name},"cat":{category},"ts":{start},"dur":{length},"args":{{{args}}}"#
             );
@@ -177,20 +177,6 @@ fn note(frame: &Frame) -> Option<String> {
     ];
     let notes: Vec<String> = notes.into_iter().flatten().collect();
     (!notes.is_empty()).then(|| format!("frame {}: {}", frame.number(), notes.join("; ")))
-}
-
-fn counts(scope: Timing<'_>) -> impl Iterator<Item = (&'static str, u64)> {
-    let statistics = scope.statistics().into_iter().flat_map(|statistics| {
-        [
-            ("vertex_invocations", statistics.vertex_invocations),
-            ("clipper_invocations", statistics.clipper_invocations),
-            ("clipper_primitives", statistics.clipper_primitives),
-            ("fragment_invocations", statistics.fragment_invocations),
-            ("compute_invocations", statistics.compute_invocations),
-        ]
-    });
-    let known = statistics.filter(|&(_, count)| count != crate::PipelineStatistics::UNKNOWN);
-    scope.samples().map(|samples| ("samples", samples)).into_iter().chain(known)
 }
 
 /// Nanoseconds as microseconds, without rounding.

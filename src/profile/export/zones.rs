@@ -27,7 +27,7 @@ struct Zone<'a> {
 /// The scopes that have times, by their starts.
 fn zones(frame: &Frame, epoch: Instant) -> Vec<Zone<'_>> {
     let mut zones = Vec::new();
-    for (track, (_, scopes)) in frame.tracks().enumerate() {
+    for (track, scopes) in frame.trees().enumerate() {
         let (mut start, mut enclosing) = (i64::MIN, Vec::new());
         for scope in scopes {
             enclosing.truncate(enclosing.partition_point(|&depth| depth < scope.depth()));
@@ -115,6 +115,7 @@ mod tests {
             };
             frame.add(track, Ok(Some((scopes.iter().flat_map(|scope| scope.2).collect(), 1.0))));
         }
+        frame.arrange();
         let instant = Instant::now();
         frame.placement = Some(Placement { instant, error: None });
         let text = |edge| match edge {

@@ -151,3 +151,107 @@ fn a_device_that_is_not_wrapped_is_refused() {
         Ok(())
     });
 }
+
+fn labelled_encoder(rig: &Rig, label: &str) -> wgpu::CommandEncoder {
+    rig.device().create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some(label) })
+}
+
+#[test]
+fn the_passes_that_a_filter_picks_give_samples_statistics_and_draws() {
+    with_timed_passes(|rig, profiler| {
+        profiler.measure_passes(|label| match label {
+            "opaque" => Measure::SAMPLES | Measure::STATISTICS | Measure::DRAWS,
+            "system" => Measure::DRAWS,
+            _ => Measure::TIME,
+        })?;
+        let mut encoder = labelled_encoder(rig, "system");
+        let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+            label: Some("opaque"),
+            color_attachments: &[Some(rig.color_attachment())],
+            depth_stencil_attachment: Some(rig.depth_stencil_attachment()),
+            ..Default::default()
+        });
+        for samples in [100, 20, 3] {
+            rig.draw(&mut pass, samples)?;
+        }
+        drop(pass);
+        render(rig, &mut encoder, None)?;
+        render(rig, &mut encoder, Some("overlay"))?;
+        rig.queue().submit([encoder.finish()]);
+        profiler.end_frame();
+
+        let frame = only_frame(rig.device(), &profiler);
+        let row = |scope: profile::Timing<'_>| {
+            let primitives = scope.statistics().and_then(|all| all.clipper_invocations());
+            (scope.label().to_owned(), scope.samples(), primitives, scope.draws())
+        };
+        let triangles = rig.supports::<VertexStats>().then_some(6);
+        assert_eq!(
+            frame.scopes().map(row).collect::<Vec<_>>(),
+            [
+                ("opaque".into(), Some(123), triangles, Some(3)),
+                ("system".into(), None, None, Some(1)),
+                ("overlay".into(), None, None, None),
+            ]
+        );
+        assert!(frame.to_string().lines().nth(1).unwrap().ends_with("draws"));
+        Ok(())
+    });
+}
+
+#[test]
+fn groups_keep_cameras_apart_over_encoders_and_threads() {
+    with_timed_passes(|rig, profiler| {
+        profiler.measure_passes(|_| Measure::SAMPLES)?;
+        let record_system = |label: &str| {
+            let work = || {
+                let mut encoder = labelled_encoder(rig, label);
+                render(rig, &mut encoder, None).unwrap();
+                encoder
+            };
+            std::thread::scope(|threads| threads.spawn(work).join().unwrap())
+        };
+        let mut encoders = Vec::new();
+        for camera in ["left", "right"] {
+            let _camera = profiler.group(camera);
+            drop(profiler.group("empty"));
+            // They are recorded in one order, and submitted in another.
+            let opaque = record_system("opaque");
+            let shadows = profiler.group("shadows");
+            encoders.extend([record_system("sun"), record_system("lamp")]);
+            drop(shadows);
+            encoders.push(opaque);
+        }
+        // An encoder that is still open goes on outside the group.
+        render(rig, encoders.last_mut().unwrap(), Some("overlay"))?;
+        rig.queue().submit(encoders.into_iter().map(wgpu::CommandEncoder::finish));
+        profiler.end_frame();
+
+        let frame = only_frame(rig.device(), &profiler);
+        let camera = |name| [name, "-shadows", "--sun", "--lamp", "-opaque"];
+        assert_eq!(outline(&frame), [&camera("left")[..], &camera("right"), &["overlay"]].concat());
+        let left = frame.roots().next().unwrap();
+        let spans: Vec<_> = left.children().map(|child| child.span().unwrap()).collect();
+        assert_eq!(left.span(), Some(spans[0].start..spans[1].end));
+        assert_eq!((left.samples(), frame.find("lamp").unwrap().samples()), (None, Some(100)));
+        let rows = profiler.summary().rows;
+        assert!(rows.iter().map(|row| &*row.label).eq(frame.scopes().map(|scope| scope.label())));
+        Ok(())
+    });
+}
+
+#[test]
+fn the_summary_is_in_the_order_of_the_frames() {
+    with_timed_passes(|rig, profiler| {
+        for labels in [&["depth", "sky", "ui"][..], &["shadows", "depth", "opaque", "ui"]] {
+            submit(rig, |encoder| {
+                labels.iter().try_for_each(|label| render(rig, encoder, Some(label)))
+            })?;
+            profiler.end_frame();
+            only_frame(rig.device(), &profiler);
+        }
+        let labels: Vec<_> = profiler.summary().rows.into_iter().map(|row| row.label).collect();
+        assert_eq!(labels, ["shadows", "depth", "sky", "opaque", "ui"]);
+        Ok(())
+    });
+}

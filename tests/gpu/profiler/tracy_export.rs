@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, TcpStream};
 use std::time::{Duration, Instant};
 
 use tracy_client::{Client, GpuContextType};
-use wgpu_query::profile::Profiler;
+use wgpu_query::profile::{Measure, Profiler};
 
 use crate::profiler::timeline::{only_frame, record_scene, run};
 use crate::support::*;
@@ -44,25 +44,59 @@ fn find_mark(bytes: &[u8], number: i64) -> Option<usize> {
     Some(bytes.windows(8).position(|word| word == (MARK + number).to_le_bytes())? - 9)
 }
 
-/// The nanoseconds in a tick of Tracy's clock, and the events from the first mark to `last`.
-fn capture(last: i64) -> std::io::Result<(f64, Vec<u8>)> {
-    let mut socket = TcpStream::connect((Ipv4Addr::LOCALHOST, own_port()))?;
-    socket.set_read_timeout(Some(LONG))?;
-    socket.write_all(&[&b"TracyPrf"[..], &83u32.to_le_bytes()].concat())?;
-    let mut read = |count: usize| {
-        let mut bytes = vec![0; count];
-        socket.read_exact(&mut bytes).map(|()| bytes)
-    };
-    assert_eq!(read(1)?, [1], "the client speaks another protocol");
-    let (welcome, mut events) = (read(1170)?, Vec::new());
-    while find_mark(&events, last).is_none() {
-        let length = u32::from_le_bytes(read(4)?.try_into().unwrap());
-        let block =
-            lz4_flex::block::decompress_with_dict(&read(length as usize)?, 1 << 18, &events);
-        events.extend(block.unwrap());
+/// A connection to the client, and all that it has sent.
+struct Capture {
+    socket: TcpStream,
+    /// The nanoseconds in a tick of Tracy's clock.
+    period: f64,
+    events: Vec<u8>,
+}
+
+impl Capture {
+    fn connect() -> std::io::Result<Self> {
+        let mut socket = TcpStream::connect((Ipv4Addr::LOCALHOST, own_port()))?;
+        socket.set_read_timeout(Some(LONG))?;
+        socket.write_all(&[&b"TracyPrf"[..], &83u32.to_le_bytes()].concat())?;
+        let mut capture = Self { socket, period: 0.0, events: Vec::new() };
+        assert_eq!(capture.read(1)?, [1], "the client speaks another protocol");
+        capture.period = bytemuck::pod_read_unaligned(&capture.read(1170)?[..8]);
+        Ok(capture)
     }
-    let ours = find_mark(&events, 0).unwrap()..find_mark(&events, last).unwrap();
-    Ok((bytemuck::pod_read_unaligned(&welcome[..8]), events[ours].into()))
+
+    fn read(&mut self, count: usize) -> std::io::Result<Vec<u8>> {
+        let mut bytes = vec![0; count];
+        self.socket.read_exact(&mut bytes).map(|()| bytes)
+    }
+
+    /// Reads events until `find` finds something in them.
+    fn until<T>(&mut self, find: impl Fn(&[u8]) -> Option<T>) -> std::io::Result<T> {
+        loop {
+            if let Some(found) = find(&self.events) {
+                return Ok(found);
+            }
+            let length = u32::from_le_bytes(self.read(4)?.try_into().unwrap());
+            let block = self.read(length as usize)?;
+            let block = lz4_flex::block::decompress_with_dict(&block, 1 << 18, &self.events);
+            self.events.extend(block.unwrap());
+        }
+    }
+
+    /// The name of the plot that has a point at `value`.
+    fn plot_with(&mut self, value: f64) -> std::io::Result<String> {
+        const POINT: u8 = 57;
+        const ASK_NAME: u8 = 4;
+        const NAME: u8 = 121;
+        let plot = self.until(|events| {
+            let is_it = |event: &&[u8]| event[0] == POINT && event[17..] == value.to_le_bytes();
+            Some(events.windows(25).find(is_it)?[1..9].to_vec())
+        })?;
+        self.socket.write_all(&[&[ASK_NAME][..], &plot, &[0; 4]].concat())?;
+        self.until(|events| {
+            let at = events.windows(9).position(|event| event[0] == NAME && event[1..] == plot)?;
+            let length = bytemuck::pod_read_unaligned::<u16>(&events[at + 9..][..2]);
+            Some(String::from_utf8_lossy(&events[at + 11..][..length.into()]).into())
+        })
+    }
 }
 
 /// Times are nanoseconds on Tracy's clock.
@@ -134,7 +168,7 @@ fn decode(period: f64, mut bytes: &[u8]) -> Timeline {
 
 #[test]
 #[ignore = "needs the features tracy-client/enable and tracy-client/only-localhost, as in .ci/run"]
-fn tracy_gets_nested_gpu_zones_on_its_own_clock() -> TestResult {
+fn tracy_gets_nested_gpu_zones_on_its_own_clock_and_plots() -> TestResult {
     let rig = Rig::open(&Profile::Full.setup(), &testing::adapters()?[0])?;
     let profiler = Profiler::new(rig.engine());
     mark(0);
@@ -154,8 +188,20 @@ fn tracy_gets_nested_gpu_zones_on_its_own_clock() -> TestResult {
     let frame = only_frame(rig.device(), &profiler);
     mark(3);
 
-    let (period, events) = capture(3)?;
-    let Timeline { marks, contexts, zones } = decode(period, &events);
+    let camera = profiler.group("camera");
+    for samples in [1200, 34] {
+        rig.submit_pass(|pass| {
+            rig.draw(&mut profiler.scope_with("walls", Measure::SAMPLES, pass), samples)
+        })?;
+    }
+    drop(camera);
+    profiler.end_frame();
+    only_frame(rig.device(), &profiler);
+
+    let mut capture = Capture::connect()?;
+    let ours = capture.until(|events| Some(find_mark(events, 0)?..find_mark(events, 3)?))?;
+    let Timeline { marks, contexts, zones } = decode(capture.period, &capture.events[ours]);
+    assert_eq!(capture.plot_with(1234.0)?, "camera / walls: samples");
     assert_eq!(contexts, ["wgpu"]);
     let shape: Vec<_> = zones.iter().map(|(name, depth, _)| (&**name, *depth)).collect();
     assert_eq!(shape, [("frame", 0), ("sky", 1), ("city", 1), ("smoke", 2), (&"é".repeat(512), 0)]);
