@@ -15,6 +15,8 @@ pub(crate) enum Kernel {
     SumLayers,
     SumMultisampledLayers,
     MergeStripes,
+    #[cfg(feature = "layer")]
+    MergeOwnResults,
     Nothing,
 }
 
@@ -46,6 +48,10 @@ impl Kernel {
             }
             Self::SumLayers | Self::SumMultisampledLayers => {
                 (include_str!("../../../shaders/sum_layers.wgsl"), "sum_layers")
+            }
+            #[cfg(feature = "layer")]
+            Self::MergeOwnResults => {
+                (include_str!("../../../shaders/merge_own_results.wgsl"), "merge_own_results")
             }
             Self::Nothing => (include_str!("../../../shaders/blank.wgsl"), "nothing"),
         };

@@ -44,7 +44,8 @@ impl ComputePass {
     common_methods!(compute_errand);
 
     fn set_pipeline(&mut self, pipeline: &DispatchComputePipeline) {
-        compute_pipelines::set_inner(self.pass.stream(), pipeline);
+        let stream = self.pass.stream();
+        stream.set_bound(compute_pipelines::bound(&stream.core, pipeline));
     }
 
     fn dispatch_workgroups(&mut self, x: u32, y: u32, z: u32) {

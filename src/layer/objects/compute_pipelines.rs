@@ -9,6 +9,7 @@ use super::pipelines::ForEngine;
 use super::shaders::{self, Program};
 use crate::internal::counting::{CountableCompute, derive_layout};
 use crate::internal::replay::commands::Bound;
+use crate::internal::shared::Core;
 use crate::internal::stream::Stream;
 use crate::layer::glue::handles;
 use crate::layer::glue::interfaces::{Custom, implement, stands_for};
@@ -49,26 +50,25 @@ pub(in crate::layer) fn inner(pipeline: &DispatchComputePipeline) -> &DispatchCo
 /// Sets a pipeline, as a countable one if a wrapped device made it.
 pub(crate) fn set_compute_pipeline(stream: &mut Stream, pipeline: &wgpu::ComputePipeline) {
     match pipeline.as_custom::<Custom<Wrapped>>() {
-        Some(ours) => ours.0.set(stream),
+        Some(ours) => stream.set_bound(ours.0.bound(&stream.core)),
         None => stream.set_compute_pipeline(pipeline),
     }
 }
 
-pub(in crate::layer) fn set_inner(stream: &mut Stream, pipeline: &DispatchComputePipeline) {
+pub(in crate::layer) fn bound(core: &Arc<Core>, pipeline: &DispatchComputePipeline) -> Bound {
     match pipeline.as_custom::<Custom<Wrapped>>() {
-        Some(ours) => ours.0.set(stream),
-        None => stream.set_compute_pipeline(&handles::compute_pipeline(pipeline)),
+        Some(ours) => ours.0.bound(core),
+        None => Bound::Compute(handles::compute_pipeline(pipeline), None),
     }
 }
 
 impl Wrapped {
-    fn set(&self, stream: &mut Stream) {
-        let core = &stream.core;
+    fn bound(&self, core: &Arc<Core>) -> Bound {
         let countable = self.countable.get(core, || {
             let program = self.program.as_ref().filter(|_| core.gpu.counts_runs)?;
             let (stage, constants) = (program.stage(Compute).ok()?, program.constants());
             Some(Arc::new(CountableCompute::new(self.real.clone(), stage, &constants)))
         });
-        stream.set_bound(Bound::Compute(self.real.clone(), countable));
+        Bound::Compute(self.real.clone(), countable)
     }
 }

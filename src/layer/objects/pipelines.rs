@@ -105,9 +105,13 @@ pub(crate) fn set_pipeline(stream: &mut Stream, pipeline: Pipeline<'_>) {
 }
 
 pub(in crate::layer) fn set_inner(stream: &mut Stream, pipeline: &DispatchRenderPipeline) {
+    stream.set_bound(bound(&stream.core, pipeline));
+}
+
+pub(in crate::layer) fn bound(core: &Arc<Core>, pipeline: &DispatchRenderPipeline) -> Bound {
     match pipeline.as_custom::<Custom<Wrapped>>() {
-        Some(ours) => stream.set_bound(ours.0.bound(&stream.core)),
-        None => stream.set_pipeline(Pipeline::Plain(&handles::render_pipeline(pipeline))),
+        Some(ours) => ours.0.bound(core),
+        None => Bound::Plain(handles::render_pipeline(pipeline)),
     }
 }
 
