@@ -117,7 +117,12 @@ impl<K: Bracket> Workload for Frames<'_, K> {
 }
 
 pub fn figures(stage: &Stage) -> Result<Figures> {
-    let (engine, mut figures) = (stage.engine_that_counts_in_shaders()?, Vec::new());
+    let engine = if std::env::args().any(|argument| argument == "--auto") {
+        stage.engine.clone()
+    } else {
+        stage.engine_that_counts_in_shaders()?
+    };
+    let mut figures = Vec::new();
     for (names, samples, fragment, count) in [
         (["counting.opaque", "counting.opaque.4k"], 1, "opaque", 1024),
         (["counting.cutout", "counting.cutout.4k"], 1, "cutout", 512),

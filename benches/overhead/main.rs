@@ -1,7 +1,8 @@
 //! The engine against hand-written wgpu. Prints a `name value` line for each figure.
 //!
 //! Arguments that are not flags choose the figures whose names start with them. `--small`
-//! leaves out those at 3840 by 2160.
+//! leaves out those at 3840 by 2160. `--auto` lets the engine choose how the opaque, cutout and MSAA
+//! squares are counted, where it is otherwise made to count in shaders.
 
 #[path = "../../examples/common/mod.rs"]
 mod common;
