@@ -6,7 +6,7 @@ use glam::camera::rh::{proj::directx, view};
 use glam::{Mat4, Vec3, vec3};
 use wgpu_query::cull::View;
 
-use crate::scene::Scene;
+use super::scene::{Grid, Scene};
 
 const FIELD_OF_VIEW: f32 = 1.0;
 /// Frames from one crossing to the next.
@@ -53,7 +53,7 @@ impl Route {
     }
 
     pub fn camera(self, scene: &Scene, frame: u32, frames: u32) -> Camera {
-        let [min, max] = scene.extent();
+        let [min, max] = scene.focus;
         let (center, across) = (min.midpoint(max), (max - min).max_element());
         let near = scene.grid.pitch.x.min(scene.grid.pitch.z) / 200.0;
         let cut = frames.div_ceil(2);
@@ -63,14 +63,20 @@ impl Route {
                 let drift = vec3(frame as f32 * 0.002, 0.0, 0.05) * across;
                 (center.with_y(max.y + across) + drift, center + drift.with_z(0.0))
             }
-            // Too small a grid has no streets, so the camera circles it.
-            Self::Street if scene.grid.lines < 4 => {
+            Self::Street if scene.grid.lines < Grid::FEWEST_LINES => {
                 let (sin, cos) = (time * 0.6 + f32::from(is_after_cut) * TAU * 0.4).sin_cos();
-                (center + vec3(sin, 0.2, cos) * across * 1.1, center)
+                let mut eye = center + vec3(sin, 0.2, cos) * across * 1.1;
+                if let Some(surface) = scene.surface_over(eye) {
+                    eye.y = surface + 0.2 * across;
+                }
+                (eye, center)
             }
             Self::Street => {
                 let at = |time: f32| street(scene, time + 0.3, is_after_cut);
-                let (eye, ahead) = (at(time), at(time + 0.3) - at(time - 0.1));
+                // A model's walls cross the street, so the eye steps through one that it would be in.
+                let mut steps = (0..12).map(|step| at(time + step as f32 * 0.02));
+                let eye = steps.find(|&eye| scene.surface_over(eye).is_none()).unwrap_or(at(time));
+                let ahead = at(time + 0.3) - at(time - 0.1);
                 (eye, eye + ahead.normalize() + Vec3::Y * 0.08)
             }
         };
@@ -99,7 +105,7 @@ fn street(scene: &Scene, time: f32, is_elsewhere: bool) -> Vec3 {
     let [from, to] = [0, 1]
         .map(|next| CROSSINGS[(time as usize + next) % CROSSINGS.len()])
         .map(|[x, z]| vec3(x.into(), 0.0, z.into()));
-    let first_line = (grid.lines - 4) * if is_elsewhere { 3 } else { 2 } / 5;
+    let first_line = (grid.lines - Grid::FEWEST_LINES) * if is_elsewhere { 3 } else { 2 } / 5;
     grid.origin
         + grid.pitch * (from.lerp(to, time.fract()) + vec3(1.0, 0.0, 1.0) * first_line as f32)
 }

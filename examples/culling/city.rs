@@ -80,6 +80,7 @@ pub fn generate() -> Scene {
         }
     }
     let edge = -(BLOCKS as f32) * PITCH / 2.0;
+    scene.focus = scene.extent();
     scene.grid =
         Grid { origin: vec3(edge, 2.0, edge), pitch: Vec3::splat(PITCH), lines: BLOCKS + 1 };
     scene

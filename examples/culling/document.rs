@@ -12,6 +12,7 @@ use serde_json::{Value, json};
 /// An extension with one of these words in its name leaves the triangles as they are.
 const HARMLESS: [&str; 5] = ["animation", "light", "material", "quantization", "texture"];
 const GEOMETRY: [&str; 5] = ["nodes", "meshes", "accessors", "bufferViews", "buffers"];
+pub const INSTANCING: &str = "EXT_mesh_gpu_instancing";
 
 pub struct Document {
     pub gltf: gltf::Document,
@@ -41,6 +42,22 @@ impl Document {
         self.buffers[buffer.index()].as_deref().map_err(|error| anyhow!("{error:#}"))
     }
 
+    /// The accessor of each attribute of the node's instances. There are none for a plain node.
+    pub fn instance_attributes(
+        &self,
+        node: &gltf::Node<'_>,
+    ) -> Result<Vec<(&str, gltf::Accessor<'_>)>> {
+        let mut found = Vec::new();
+        for (name, index) in instance_attributes(&self.original["nodes"][node.index()]) {
+            let accessor = index.as_u64().and_then(|at| self.gltf.accessors().nth(at as usize));
+            found.push((
+                name.as_str(),
+                accessor.with_context(|| format!("{name} has no accessor"))?,
+            ));
+        }
+        Ok(found)
+    }
+
     /// White unless the primitive's material says otherwise.
     pub fn base_color(&self, primitive: &gltf::Primitive<'_>, mesh: &gltf::Mesh<'_>) -> [f32; 3] {
         let mut primitives =
@@ -63,6 +80,10 @@ fn has_positions(primitive: &&Value) -> bool {
     !primitive["attributes"]["POSITION"].is_null()
 }
 
+fn instance_attributes(node: &Value) -> impl Iterator<Item = (&String, &Value)> {
+    node["extensions"][INSTANCING]["attributes"].as_object().into_iter().flatten()
+}
+
 /// An object with those of `keys` that `value` has.
 fn only(value: &Value, keys: &[&str]) -> Value {
     Value::Object(
@@ -74,7 +95,7 @@ fn check_extensions(root: &Value) -> Result<()> {
     let primitives = || list(&root["meshes"]).flat_map(|mesh| list(&mesh["primitives"]));
     for name in list(&root["extensionsRequired"]).filter_map(Value::as_str) {
         let mut parts = GEOMETRY.iter().flat_map(|key| list(&root[key])).chain(primitives());
-        if !HARMLESS.iter().any(|word| name.contains(word)) {
+        if name != INSTANCING && !HARMLESS.iter().any(|word| name.contains(word)) {
             ensure!(
                 !name.contains("compression"),
                 "its geometry is compressed with {name}, which the demo cannot decode; export it uncompressed"
@@ -85,11 +106,18 @@ fn check_extensions(root: &Value) -> Result<()> {
             );
         }
     }
+    for (index, node) in list(&root["nodes"]).enumerate() {
+        ensure!(
+            node["extensions"][INSTANCING].is_null() || instance_attributes(node).count() > 0,
+            "node {index} has {INSTANCING} with no attributes"
+        );
+    }
     Ok(())
 }
 
 fn geometry(root: &Value) -> Value {
-    let mut used = HashSet::new();
+    let instanced = list(&root["nodes"]).flat_map(instance_attributes);
+    let mut used: HashSet<u64> = instanced.filter_map(|(_, index)| index.as_u64()).collect();
     let mut primitive = |primitive: &Value| {
         let mut kept = only(primitive, &["indices", "mode"]);
         kept["attributes"] = only(&primitive["attributes"], &["POSITION", "NORMAL"]);

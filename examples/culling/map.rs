@@ -13,14 +13,16 @@ const CULLED: [u8; 3] = [64, 126, 220];
 const DRAWN: [u8; 3] = [255, 158, 40];
 
 pub fn draw(scene: &Scene, camera: &Camera, view: &View, drawn: &[u32], side: u32) -> Picture {
-    let [min, max] = scene.extent();
+    let [min, max] = scene.focus;
     let (center, across) = (min.midpoint(max).xz(), (max - min).max_element() * 1.02);
     let locate = |point: Vec3| ((point.xz() - center) / across + 0.5) * side as f32;
     let mut picture = Picture { size: [side; 2], pixels: vec![255; (side * side * 4) as usize] };
     fill(&mut picture, Vec2::ZERO, Vec2::splat(side as f32), BACKGROUND);
 
     let mut is_drawn = vec![false; scene.objects.len()];
-    drawn.iter().for_each(|&object| is_drawn[object as usize] = true);
+    for &object in drawn {
+        is_drawn[object as usize] = true;
+    }
     let mut objects: Vec<_> = scene.objects.iter().zip(is_drawn).collect();
     objects.sort_by(|a, b| a.0.bounds.max[1].total_cmp(&b.0.bounds.max[1]));
     // Wide objects such as floors go first and darker, so that what stands on them shows.

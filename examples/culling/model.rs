@@ -4,11 +4,11 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anyhow::{Context as _, Result, bail, ensure};
-use glam::{Affine3A, Mat4, Vec3};
+use glam::{Affine3A, Mat4, Quat, Vec3, Vec4};
 use gltf::accessor::{Accessor, DataType, Dimensions, Item, Iter};
 use gltf::mesh::{Mode, Semantic};
 
-use super::document::Document;
+use super::document::{Document, INSTANCING};
 use super::scene::{Grid, Scene, Shape, Vertex};
 
 const MOST_OBJECTS: u64 = 1_000_000;
@@ -23,13 +23,17 @@ pub fn load(path: &Path, tiles: u32) -> Result<Scene> {
     let mut scene =
         read.ok().context("the file is damaged: a length or an index in it is out of range")??;
     ensure!(!scene.objects.is_empty(), "its scene has no triangles");
-    let objects = scene.objects.len() as u64 * u64::from(tiles * tiles);
+    check_count(scene.objects.len() as u64 * u64::from(tiles * tiles))?;
+    tile(&mut scene, tiles)?;
+    Ok(scene)
+}
+
+fn check_count(objects: u64) -> Result<()> {
     ensure!(
         objects <= MOST_OBJECTS,
         "{objects} objects are too many; the demo takes {MOST_OBJECTS}"
     );
-    tile(&mut scene, tiles)?;
-    Ok(scene)
+    Ok(())
 }
 
 fn read(bytes: &[u8], folder: &Path) -> Result<Scene> {
@@ -51,6 +55,8 @@ fn read(bytes: &[u8], folder: &Path) -> Result<Scene> {
         ensure!(transform.is_finite(), "node {} has a transform that is not finite", node.index());
         nodes.extend(node.children().map(|child| (child, transform)));
         let Some(mesh) = node.mesh() else { continue };
+        let instances = read_instances(&node, &file)
+            .with_context(|| format!("the {INSTANCING} of node {} cannot be read", node.index()))?;
         for primitive in mesh.primitives() {
             let added = match meshes.get(&(mesh.index(), primitive.index())) {
                 Some(&added) => added,
@@ -62,7 +68,11 @@ fn read(bytes: &[u8], folder: &Path) -> Result<Scene> {
             };
             meshes.insert((mesh.index(), primitive.index()), added);
             let tint = Vec3::from(file.base_color(&primitive, &mesh)).powf(1.0 / 2.2) * 0.85;
-            added.into_iter().for_each(|mesh| scene.add_object(mesh, transform, tint));
+            let Some(added) = added else { continue };
+            check_count((scene.objects.len() + instances.len()) as u64)?;
+            for &instance in &instances {
+                scene.add_object(added, transform * instance, tint);
+            }
         }
     }
     let skipped = meshes.values().filter(|added| added.is_none()).count();
@@ -70,6 +80,48 @@ fn read(bytes: &[u8], folder: &Path) -> Result<Scene> {
         eprintln!("left out {skipped} primitives that have no triangles, such as points and lines");
     }
     Ok(scene)
+}
+
+/// Where the node's mesh is drawn, relative to the node.
+fn read_instances(node: &gltf::Node<'_>, file: &Document) -> Result<Vec<Affine3A>> {
+    let attributes = file.instance_attributes(node)?;
+    let count = attributes.first().map_or(1, |(_, accessor)| accessor.count());
+    check_count(count as u64)?;
+    let mut translations = vec![Vec3::ZERO; count];
+    let mut rotations = vec![Quat::IDENTITY; count];
+    let mut scales = vec![Vec3::ONE; count];
+    for (name, accessor) in &attributes {
+        ensure!(accessor.count() == count, "its attributes differ in length");
+        match *name {
+            "TRANSLATION" => translations = read_vectors(accessor, file)?,
+            "ROTATION" => rotations = read_rotations(accessor, file)?,
+            "SCALE" => scales = read_vectors(accessor, file)?,
+            _ => {}
+        }
+    }
+    let place = |at: usize| {
+        Affine3A::from_scale_rotation_translation(scales[at], rotations[at], translations[at])
+    };
+    let instances: Vec<_> = (0..count).map(place).collect();
+    ensure!(instances.iter().all(Affine3A::is_finite), "a transform is not finite");
+    Ok(instances)
+}
+
+/// Integers need no scale, as a rotation is brought to unit length anyway.
+fn read_rotations(accessor: &Accessor<'_>, file: &Document) -> Result<Vec<Quat>> {
+    fn read<T: Item + Copy + Into<f32>>(
+        accessor: &Accessor<'_>,
+        file: &Document,
+    ) -> Result<Vec<Quat>> {
+        let rotation = |parts: [T; 4]| Quat::from_vec4(Vec4::from(parts.map(T::into)).normalize());
+        Ok(read_items(accessor, file)?.map(rotation).collect())
+    }
+    match (accessor.dimensions(), accessor.data_type()) {
+        (Dimensions::Vec4, DataType::F32) => read::<f32>(accessor, file),
+        (Dimensions::Vec4, DataType::I8) => read::<i8>(accessor, file),
+        (Dimensions::Vec4, DataType::I16) => read::<i16>(accessor, file),
+        _ => bail!("accessor {} is not a list of rotations", accessor.index()),
+    }
 }
 
 fn read_items<'a, T: Item>(accessor: &Accessor<'a>, file: &'a Document) -> Result<Iter<'a, T>> {
@@ -157,12 +209,15 @@ fn smooth_normals(positions: &[Vec3], triangles: &[[u32; 3]]) -> Vec<Vec3> {
     let mut normals = vec![Vec3::ZERO; positions.len()];
     for triangle in triangles {
         let [a, b, c] = triangle.map(|index| positions[index as usize]);
-        triangle.iter().for_each(|&index| normals[index as usize] += (b - a).cross(c - a));
+        for &index in triangle {
+            normals[index as usize] += (b - a).cross(c - a);
+        }
     }
     normals
 }
 
-/// Tiles touch, and the camera walks through their middles.
+/// Tiles touch. The camera walks through their middles if it has room and there is something to see
+/// all the way. Otherwise it circles the busy part of one tile.
 fn tile(scene: &mut Scene, tiles: u32) -> Result<()> {
     let [min, max] = scene.extent();
     let largest = (max - min).max_element();
@@ -172,19 +227,39 @@ fn tile(scene: &mut Scene, tiles: u32) -> Result<()> {
     );
     // A flat scene still needs room between its copies.
     let pitch = (max - min).map(|side| if side < largest / 20.0 { largest } else { side });
+    let origin = min.midpoint(max).with_y(min.y + 0.4 * (max.y - min.y));
+    let [busy_min, busy_max] = scene.busy_part();
+    let busy_side = (busy_max - busy_min).max_element();
+    let is_sparse = busy_side < largest / 4.0;
+    let is_blocked = tiles >= Grid::FEWEST_LINES && !has_streets(scene, origin, pitch);
+
+    let shift = |column: u32, row: u32| pitch * Vec3::new(column as f32, 0.0, row as f32);
     let originals = std::mem::take(&mut scene.objects);
     for tile in 0..tiles * tiles {
-        let shift = Affine3A::from_translation(
-            pitch * Vec3::new((tile % tiles) as f32, 0.0, (tile / tiles) as f32),
-        );
-        originals.iter().for_each(|object| {
-            scene.add_object(object.mesh, shift * object.transform, object.tint)
-        });
+        let shift = Affine3A::from_translation(shift(tile % tiles, tile / tiles));
+        for object in &originals {
+            scene.add_object(object.mesh, shift * object.transform, object.tint);
+        }
     }
-    scene.grid = Grid {
-        origin: min.midpoint(max).with_y(min.y + 0.4 * (max.y - min.y)),
-        pitch,
-        lines: tiles,
-    };
+    if (is_sparse || is_blocked) && busy_side > largest * 1e-6 {
+        let middle = shift(tiles / 2, tiles / 2);
+        let margin = busy_side / 4.0;
+        scene.focus = [busy_min + middle - margin, busy_max + middle + margin];
+        let origin = busy_min.midpoint(busy_max) + middle;
+        scene.grid = Grid { origin, pitch: Vec3::splat(busy_side + 2.0 * margin), lines: 1 };
+    } else {
+        scene.focus = scene.extent();
+        scene.grid = Grid { origin, pitch, lines: tiles };
+    }
     Ok(())
+}
+
+/// Whether the two lines through a tile's middle are in the open, but for the odd wall.
+fn has_streets(scene: &Scene, middle: Vec3, pitch: Vec3) -> bool {
+    const STEPS: usize = 20;
+    [Vec3::X, Vec3::Z].into_iter().all(|axis| {
+        let point = |step| middle + axis * pitch * ((step as f32 + 0.5) / STEPS as f32 - 0.5);
+        let blocked = (0..STEPS).filter(|&step| scene.surface_over(point(step)).is_some());
+        blocked.count() <= STEPS / 5
+    })
 }
