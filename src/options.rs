@@ -2,17 +2,18 @@
 
 use crate::internal::base::quirks::{Quirk, Quirks};
 
-/// How samples are counted for [`Occlusion`](crate::Occlusion) queries, or shader runs for
+/// How samples are counted for [`Occlusion`](crate::Occlusion) queries, or shader invocations for
 /// [`PipelineStatistics`](crate::PipelineStatistics).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Counting {
-    /// With the QuerySet if it gives known answers exactly, and in shaders otherwise.
+    /// With wgpu's query sets if they count a few test draws exactly, and in shaders otherwise.
     #[default]
     Auto,
-    /// With the QuerySet. Where that only says yes or no, counting queries are refused.
+    /// With wgpu's query sets. Where those only say yes or no, counting queries are refused.
     Hardware,
-    /// In shaders, for pipelines from [`Engine::create_render_pipeline`](crate::Engine::create_render_pipeline).
+    /// In shaders, for pipelines of a wrapped device or from
+    /// [`Engine::create_render_pipeline`](crate::Engine::create_render_pipeline).
     Shader,
 }
 
@@ -29,6 +30,7 @@ pub enum Counting {
 pub struct Options {
     pub(crate) counting: Counting,
     pub(crate) statistics: Counting,
+    pub(crate) splits_rendering_time: bool,
     pub(crate) quirks_on: Quirks,
     pub(crate) quirks_off: Quirks,
     pub(crate) max_queries_in_flight: usize,
@@ -41,6 +43,7 @@ impl Options {
         Self {
             counting: Counting::Auto,
             statistics: Counting::Auto,
+            splits_rendering_time: true,
             quirks_on: Quirks::NONE,
             quirks_off: Quirks::NONE,
             max_queries_in_flight: 1 << 21,
@@ -54,7 +57,7 @@ impl Options {
         self
     }
 
-    /// Chooses where pipeline statistics come from. The default is [`Counting::Auto`]: a QuerySet
+    /// Chooses where pipeline statistics come from. The default is [`Counting::Auto`]: a query set
     /// if the device has `PIPELINE_STATISTICS_QUERY`, and shaders otherwise. With
     /// [`Counting::Hardware`] no count is ever [`UNKNOWN`](crate::PipelineStatistics::UNKNOWN).
     pub const fn statistics(mut self, statistics: Counting) -> Self {
@@ -62,9 +65,21 @@ impl Options {
         self
     }
 
-    /// Resolves timestamps only after their submission has finished, in a submission of the
-    /// engine's own. The default is on for Metal, which is reported to give zero or stale ticks
-    /// otherwise, and off elsewhere.
+    /// Chooses whether [`PipelineTimings`](crate::PipelineTimings) splits its rendering time into
+    /// vertex and pixel time, which takes three extra passes for each of yours.
+    ///
+    /// The default is on, but it has an effect only with the cargo feature `stage-timings`. Any crate
+    /// in a build can turn that on, so turn this off if you need no split.
+    pub const fn split_rendering_time(mut self, split: bool) -> Self {
+        self.splits_rendering_time = split;
+        self
+    }
+
+    /// Resolves timestamps only after their submission has finished. The default is on for Metal,
+    /// which is reported to give zero or stale timestamps otherwise, and off elsewhere.
+    ///
+    /// The resolve is a small submission of the engine's own. It is made when you poll, wait for or
+    /// await a result, or when a context submits.
     pub const fn defer_timestamps(self, defer: bool) -> Self {
         self.quirk(Quirk::LateTimestamps, defer)
     }
@@ -76,7 +91,7 @@ impl Options {
         self
     }
 
-    /// Caps the issues and profiler timestamps that the GPU has not yet answered. Past it, they
+    /// Caps the measurements and profiler timestamps that still wait for a result. Past it, they
     /// give [`Error::TooMuchInFlight`](crate::Error::TooMuchInFlight). The default is 2,097,152.
     /// Recordings that are open at the same time can pass it by 256 each.
     pub const fn max_queries_in_flight(mut self, limit: usize) -> Self {
@@ -84,7 +99,8 @@ impl Options {
         self
     }
 
-    /// Caps the recordings that the GPU has not yet finished. Past it,
+    /// Caps the recordings that the GPU has not yet finished. A recording is a recorder, a wrapped
+    /// encoder, or a context's commands between two submissions. Past the cap,
     /// [`Engine::record`](crate::Engine::record) gives
     /// [`Error::TooMuchInFlight`](crate::Error::TooMuchInFlight), and a
     /// [`Context`](crate::Context) waits for its own submissions. The default is 4,096.

@@ -41,10 +41,11 @@ impl Aabb {
     #[inline]
     pub(super) fn check(&self) -> Result<()> {
         let [min, max] = self.corners();
-        let is_valid = min.is_finite() && max.is_finite() && min.cmple(max).all();
-        is_valid
-            .then_some(())
-            .ok_or(Error::InvalidCall("a box must be finite, with `min` at most `max`"))
+        if min.is_finite() && max.is_finite() && min.cmple(max).all() {
+            Ok(())
+        } else {
+            Err(Error::InvalidCall("a box must be finite, with `min` at most `max`"))
+        }
     }
 }
 
@@ -52,7 +53,8 @@ impl Aabb {
 /// must hold all their boxes.
 pub(super) fn check_object(id: u32, bounds: &Aabb) -> Result<()> {
     bounds.check()?;
-    (id < 4_000_000)
-        .then_some(())
-        .ok_or(Error::InvalidCall("an object's id must be below 4,000,000"))
+    if id >= 4_000_000 {
+        return Err(Error::InvalidCall("an object's id must be below 4,000,000"));
+    }
+    Ok(())
 }

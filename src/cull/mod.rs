@@ -12,7 +12,8 @@
 //! that each object stays inside its box and no depth bias or shader brings its samples nearer.
 //! They choose the order of drawing, so colours can differ where objects blend or tie in depth.
 //!
-//! Boxes are real draws, which open queries count, and the cullers' are counted even during a pause.
+//! Boxes are real draws, so a query that is measuring counts them. It counts the cullers' boxes even
+//! during a [`pause`](crate::Record::pause).
 //!
 //! ```
 //! # use wgpu_query::{testing::Harness, *};

@@ -28,6 +28,10 @@ impl View {
     }
 
     /// Like [`View::new`], for reversed depth: 1 at the near plane, and nearer is greater.
+    ///
+    /// # Errors
+    ///
+    /// As for [`View::new`].
     pub fn reversed(view_projection: impl Into<[[f32; 4]; 4]>) -> Result<Self> {
         let lens = Lens::new(Mat4::from_cols_array_2d(&view_projection.into()), true)?;
         Ok(Self { lens, reach: REACH, history: 0 })
@@ -48,7 +52,8 @@ impl View {
         Self { reach: if are_triangles { TRIANGLE_REACH } else { REACH }, ..self }
     }
 
-    /// Chooses which of a culler's histories this view reads and writes. The default is 0.
+    /// Chooses this view's history: a culler's record of what was visible in earlier frames. The
+    /// default is 0.
     ///
     /// Give each player or shadow cascade its own number, the same in every frame, and they share
     /// one culler's objects. A wrong number costs time and hides nothing. A culler keeps a history

@@ -222,12 +222,13 @@ impl Frame {
         self.dropped_before
     }
 
-    /// Whether its timestamps cannot be trusted. Its scopes then have no times.
+    /// Whether its timestamps cannot be trusted, as by [`TimestampDisjoint`](crate::TimestampDisjoint).
+    /// Its scopes then have no times.
     pub fn is_disjoint(&self) -> bool {
         self.is_disjoint
     }
 
-    /// Why some or all of the frame could not be measured, such as a recording that was dropped.
+    /// Why some or all of the frame could not be measured, such as an encoder that was dropped.
     pub fn error(&self) -> Option<&Error> {
         self.error.as_ref()
     }
@@ -335,8 +336,8 @@ impl<'a> Timing<'a> {
         self.nanos().map(|nanos| Duration::from_nanos(nanos.start))
     }
 
-    /// How long it took. `None` if the frame is disjoint, its recording failed, or a timestamp
-    /// needed a split of a pass that cannot be split.
+    /// How long it took. `None` if the frame is disjoint, its encoder never ran, or it lies in a
+    /// pass that could not be split for a timestamp.
     #[inline]
     pub fn duration(&self) -> Option<Duration> {
         self.nanos().map(|nanos| Duration::from_nanos(nanos.end - nanos.start))

@@ -175,7 +175,8 @@ impl Profiler {
 
     /// Times what is recorded through the returned guard, until it is dropped.
     ///
-    /// On a device that cannot write timestamps inside a pass, a scope there splits the pass.
+    /// On a device that cannot write timestamps inside a pass, a scope there splits the pass: it is
+    /// ended and begun again at each end of the scope.
     #[inline]
     pub fn scope<'a, R: Record>(&self, label: &str, target: &'a mut R) -> Scope<'a, R> {
         self.scope_with(label, Measure::TIME, target)

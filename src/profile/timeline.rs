@@ -187,9 +187,10 @@ impl Timeline {
 
     fn instant(&self, cpu_time: f64) -> Option<Instant> {
         let distance = Duration::from_nanos(cpu_time.abs() as u64);
-        match cpu_time < 0.0 {
-            true => self.epoch.1.checked_sub(distance),
-            false => self.epoch.1.checked_add(distance),
+        if cpu_time < 0.0 {
+            self.epoch.1.checked_sub(distance)
+        } else {
+            self.epoch.1.checked_add(distance)
         }
     }
 }

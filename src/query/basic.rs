@@ -6,9 +6,15 @@ use crate::internal::gpu::Gpu;
 use crate::internal::ledger::{Channel, Entry, Shape};
 use crate::internal::shared::Core;
 
-/// Counts the samples that pass the depth and stencil tests, exactly, on every back end.
+/// Counts the samples that pass the depth and stencil tests, exactly.
 ///
-/// Where the engine counts in shaders, the draws inside must use pipelines from
+/// # Supported platforms
+///
+/// All but WebGL2. The driver counts where its occlusion queries are exact, as on lavapipe. On
+/// DX12, Metal, GL and WebGPU, wgpu's only say yes or no, so shaders count.
+/// [`Capabilities::counting`](crate::Capabilities::counting) says which.
+///
+/// Shaders can count only pipelines of a wrapped device or from
 /// [`Engine::create_render_pipeline`](crate::Engine::create_render_pipeline). Any other draw makes
 /// the query fail with [`Error::Uncountable`](crate::Error::Uncountable).
 #[doc(alias = "D3DQUERYTYPE_OCCLUSION")]
@@ -28,9 +34,14 @@ impl Recipe for Occlusion {
     }
 }
 
-/// Says whether any sample passed the depth and stencil tests. It works with every pipeline,
-/// bundle and raw pass, and is all that culling needs. In a browser, shaders answer it, so it needs
-/// what [`Occlusion`] needs.
+/// Says whether any sample passed the depth and stencil tests, which is all that culling needs.
+///
+/// # Supported platforms
+///
+/// All but WebGL2. Natively it works with every pipeline, bundle and raw pass. On WebGPU shaders
+/// measure it, so it needs what [`Occlusion`] needs.
+///
+/// On GL, wgpu asks for a conservative query, so a driver may say `true` when no sample passed.
 #[doc(alias = "D3D12_QUERY_TYPE_BINARY_OCCLUSION")]
 #[derive(Clone, Copy, Debug)]
 pub enum BinaryOcclusion {}
@@ -48,8 +59,14 @@ impl Recipe for BinaryOcclusion {
     }
 }
 
-/// A fence: signaled once its recording, and all work submitted before that, has finished. It
-/// takes only an end.
+/// A fence, whose result is ready once the GPU has finished all earlier work. It takes only an `end`.
+///
+/// wgpu reports whole submissions, so on a recorder or a wrapped encoder it also waits for the later
+/// commands of its own submission.
+///
+/// # Supported platforms
+///
+/// All.
 #[doc(alias = "D3DQUERYTYPE_EVENT")]
 #[derive(Clone, Copy, Debug)]
 pub enum Event {}
@@ -64,8 +81,13 @@ impl Recipe for Event {
     fn answer(_: &Entry, _: &Gpu) {}
 }
 
-/// The GPU's clock, in ticks. It takes only an end. See [`TimestampFrequency`] for the unit, and
+/// The GPU's clock, in ticks. It takes only an `end`. See [`TimestampFrequency`] for the unit, and
 /// [`TimestampDisjoint`] for whether a difference can be trusted.
+///
+/// # Supported platforms
+///
+/// Devices with `TIMESTAMP_QUERY`, which Vulkan, DX12, Metal, GL and WebGPU can offer. Not WebGL2.
+/// Without `TIMESTAMP_QUERY_INSIDE_PASSES`, one inside a pass ends that pass and begins another.
 #[doc(alias = "D3DQUERYTYPE_TIMESTAMP")]
 #[derive(Clone, Copy, Debug)]
 pub enum Timestamp {}
@@ -82,7 +104,11 @@ impl Recipe for Timestamp {
     }
 }
 
-/// Ticks a second. It takes only an end.
+/// How many ticks of a [`Timestamp`] make a second. It takes only an `end`.
+///
+/// # Supported platforms
+///
+/// As for [`Timestamp`].
 #[doc(alias = "D3DQUERYTYPE_TIMESTAMPFREQ")]
 #[derive(Clone, Copy, Debug)]
 pub enum TimestampFrequency {}
@@ -99,8 +125,12 @@ impl Recipe for TimestampFrequency {
     }
 }
 
-/// Says whether the timestamps inside the bracket cannot be trusted: one was zero, or older than a
-/// tick already read, or less than the one before, or the clock's period changed.
+/// Gives `true` if the timestamps between its `begin` and `end` cannot be trusted: one was zero,
+/// or less than an earlier one, or the clock's period changed.
+///
+/// # Supported platforms
+///
+/// As for [`Timestamp`].
 #[doc(alias = "D3DQUERYTYPE_TIMESTAMPDISJOINT")]
 #[derive(Clone, Copy, Debug)]
 pub enum TimestampDisjoint {}

@@ -31,14 +31,15 @@ use crate::internal::shared::{Core, Handle, Role};
 /// A type of query. Only this crate can implement it.
 #[expect(private_bounds, reason = "seals the trait")]
 pub trait Kind: Recipe + 'static {
-    /// What a finished query of this type gives.
+    /// The result of a query of this type.
     type Answer: Send;
 }
 
-/// A type of query that takes a begin as well as an end.
+/// A type of query that measures the work between a `begin` and an `end`. Other types take only an
+/// `end`.
 pub trait Bracket: Kind {}
 
-/// A type of query that can predicate draws: its answer is zero or not.
+/// A type of query that can predicate draws: its result is zero or not.
 pub trait Visibility: Bracket {}
 
 /// Gives a type of query its answer, and whichever of [`Bracket`] and [`Visibility`] it is.
@@ -70,12 +71,14 @@ pub(crate) trait Recipe {
         Self: Kind;
 }
 
-/// A query object, as in Direct3D 9.
+/// A query object, as in Direct3D 9: it measures something, and later gives a result.
 ///
-/// [`begin`](crate::Record::begin) makes it *building*, [`end`](crate::Record::end) makes it
-/// *issued*, and the GPU finishing makes it *signaled*. It then gives the same answer until it is
-/// issued again. A begin or end in any state abandons what came before, and an end without a begin
-/// is an empty bracket. It can be dropped in any state.
+/// [`begin`](crate::Record::begin) starts measuring, and [`end`](crate::Record::end) stops. The
+/// result is ready once the GPU has run those commands, and stays the same until the query is used
+/// again. Direct3D calls these three states building, issued and signaled.
+///
+/// Another `begin` or `end` discards the earlier measurement, even if its result is not ready. An
+/// `end` without a `begin` measures no work. A query can be dropped at any time.
 ///
 /// Read it with [`poll`](Query::poll), [`wait`](Query::wait), or by awaiting a reference to it
 /// under any executor.
@@ -100,10 +103,15 @@ pub struct Query<K> {
 }
 
 impl Engine {
-    /// Creates a query, or says why this device cannot measure its type.
+    /// Creates a query.
     ///
     /// The first [`VertexCache`] or [`BandwidthTimings`] query runs a short measurement and waits
     /// for it.
+    ///
+    /// # Errors
+    ///
+    /// [`Unsupported`](crate::Error::Unsupported) with what the device lacks, or
+    /// [`DeviceLost`](crate::Error::DeviceLost).
     #[doc(alias = "CreateQuery")]
     pub fn create<K: Kind>(&self) -> Result<Query<K>> {
         let shape = K::shape(&self.core)?;
@@ -111,28 +119,34 @@ impl Engine {
         Ok(Query { handle: Handle::new(&self.core, shape, K::ROLE)?, kind: PhantomData })
     }
 
-    /// Says whether [`Engine::create`] supports a type, and if not, why.
+    /// Checks whether [`Engine::create`] supports a type of query.
+    ///
+    /// # Errors
+    ///
+    /// [`Unsupported`](crate::Error::Unsupported) with what the device lacks.
     pub fn supports<K: Kind>(&self) -> Result<()> {
         K::shape(&self.core).map(drop)
     }
 }
 
 impl<K: Kind> Query<K> {
-    /// Gives the answer if the GPU has finished. It never blocks, and never submits what the
-    /// application has recorded; for that, see [`Context::poll`](crate::Context::poll).
+    /// Gives the result if it is ready. It never blocks, and never submits what the application has
+    /// recorded; for that, see [`Context::poll`](crate::Context::poll).
+    ///
+    /// While the result is not ready this polls the device, so your own wgpu callbacks may run in it.
     ///
     /// # Errors
     ///
-    /// [`NeverIssued`](crate::Error::NeverIssued) and
-    /// [`StillBuilding`](crate::Error::StillBuilding) for a query in those states, or whatever kept
-    /// this issue from being measured.
+    /// [`NeverIssued`](crate::Error::NeverIssued) before the first `end`,
+    /// [`StillBuilding`](crate::Error::StillBuilding) between a `begin` and its `end`, or whatever
+    /// kept the work from being measured, such as [`Uncountable`](crate::Error::Uncountable).
     #[doc(alias = "GetData")]
     #[inline]
     pub fn poll(&self) -> Result<Poll<K::Answer>> {
         self.handle.poll(K::answer)
     }
 
-    /// Blocks until there is an answer, polling the device meanwhile.
+    /// Blocks until the result is ready, polling the device meanwhile.
     ///
     /// # Errors
     ///
@@ -146,7 +160,9 @@ impl<'a, K: Kind> IntoFuture for &'a Query<K> {
     type Output = Result<K::Answer>;
     type IntoFuture = Pin<Box<dyn Future<Output = Self::Output> + Send + 'a>>;
 
-    /// While any task awaits a query, one thread of the engine's polls the device.
+    /// While any task awaits a query, one thread of the engine's polls the device, so your own wgpu
+    /// callbacks may run on it. If one panics there, the panic goes on in an awaiting task. That
+    /// thread never submits.
     fn into_future(self) -> Self::IntoFuture {
         Box::pin(self.handle.core.until(|| self.poll()))
     }

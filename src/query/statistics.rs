@@ -7,14 +7,21 @@ use crate::internal::gpu::Gpu;
 use crate::internal::ledger::{Channel, Entry, Shape};
 use crate::internal::shared::Core;
 
-/// A query for how much work each stage did, and its answer.
+/// A query for how much work each stage did, and its result.
 ///
-/// wgpu has no input-assembler statistics, so those two are counted from the draw calls.
+/// A count that could not be measured is [`UNKNOWN`](Self::UNKNOWN), which is `u64::MAX`. The
+/// methods named after the fields give `None` for it, so prefer them. wgpu has no input-assembler
+/// statistics, so those two are counted from the draw calls.
 ///
-/// Where the device has no statistics queries, shaders count their own runs, as
-/// `docs/statistics.md` describes. The clipper's fields are then [`UNKNOWN`](Self::UNKNOWN). So are
-/// the runs of a stage if any of its work was bundled or raw, or had a plain wgpu pipeline or one
-/// with no room for a counter.
+/// # Supported platforms
+///
+/// With `PIPELINE_STATISTICS_QUERY`, which Vulkan can offer, the driver counts. On other native
+/// devices with `VERTEX_WRITABLE_STORAGE`, shaders count their own invocations. Not WebGPU or
+/// WebGL2.
+///
+/// Shaders cannot see the clipper, so its counts are then unknown. So are a stage's invocations if
+/// any of its work had a pipeline that the engine could not rewrite, or was in a raw pass or a
+/// bundle of a device that is not wrapped.
 #[doc(alias = "D3D12_QUERY_DATA_PIPELINE_STATISTICS")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -26,7 +33,7 @@ pub struct PipelineStatistics {
     /// an indexed strip, which may restart.
     #[doc(alias = "IAPrimitives")]
     pub input_primitives: Option<u64>,
-    /// Runs of vertex shaders.
+    /// Vertex shader invocations.
     #[doc(alias = "VSInvocations")]
     pub vertex_invocations: u64,
     /// Primitives that reached the clipper.
@@ -35,10 +42,11 @@ pub struct PipelineStatistics {
     /// Primitives that left the clipper.
     #[doc(alias = "CPrimitives")]
     pub clipper_primitives: u64,
-    /// Runs of fragment shaders. Drivers include helper runs, and shaders do not.
+    /// Fragment shader invocations. Hardware counts include helper invocations, and counts made in
+    /// shaders do not.
     #[doc(alias = "PSInvocations")]
     pub fragment_invocations: u64,
-    /// Runs of compute shaders.
+    /// Compute shader invocations.
     #[doc(alias = "CSInvocations")]
     pub compute_invocations: u64,
 }
@@ -121,7 +129,11 @@ impl Recipe for PipelineStatistics {
     }
 }
 
-/// A query for the size of the post-transform vertex cache, and its answer. It takes only an end.
+/// A query for the size of the post-transform vertex cache, and its result. It takes only an `end`.
+///
+/// # Supported platforms
+///
+/// As for [`PipelineStatistics`].
 #[doc(alias = "D3DQUERYTYPE_VCACHE")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -147,15 +159,19 @@ impl Recipe for VertexCache {
     }
 }
 
-/// A query for cache hit rates, and its answer, from 0 to 100.
+/// A query for cache hit rates, and its result, from 0 to 100.
+///
+/// # Supported platforms
+///
+/// As for [`PipelineStatistics`].
 #[doc(alias = "D3DQUERYTYPE_CACHEUTILIZATION")]
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct CacheUtilization {
     /// Always `None`: wgpu has no counter for it.
     pub texture_hit_percent: Option<f32>,
-    /// The share of vertices and indices drawn that ran no vertex shader. `None` if nothing was
-    /// drawn, or if [`PipelineStatistics`] would not know the vertices or their runs.
+    /// The share of vertices and indices drawn that needed no vertex shader invocation. `None` if nothing was
+    /// drawn, or if [`PipelineStatistics`] would not know the vertices or the invocations.
     pub vertex_hit_percent: Option<f32>,
 }
 

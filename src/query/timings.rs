@@ -1,4 +1,4 @@
-//! The types of query that divide a bracket's time. All shares are from 0 to 100.
+//! The types of query that divide the GPU's time. All shares are from 0 to 100.
 
 use super::{Recipe, kind};
 use crate::error::{Error, Result};
@@ -14,9 +14,12 @@ const CAN_EXPERIMENT: bool = cfg!(feature = "stage-timings");
 
 /// The shape of a query whose draws are made again.
 fn redrawing(experiment: Experiment) -> Shape {
-    let (channels, experiment) =
-        (Channel::Ticks.only() | Channel::Redraws.only(), Some(experiment));
-    Shape { channels, timed: true, experiment, ..Shape::detailed(Channel::Ticks) }
+    Shape {
+        channels: Channel::Ticks.only() | Channel::Redraws.only(),
+        timed: true,
+        experiment: Some(experiment),
+        ..Shape::detailed(Channel::Ticks)
+    }
 }
 
 #[cfg(not(feature = "stage-timings"))]
@@ -32,32 +35,39 @@ fn trusted_log<'a>(entry: &'a Entry, gpu: &Gpu, experiment: Experiment) -> Optio
     let Detail { clock, log, unmeasured, .. } = entry.detail();
     let is_blind =
         experiment != Experiment::PixelShares && gpu.quirks.has(Quirk::TicksMissVertexWork);
-    (!(is_blind || clock.is_disjoint() || unmeasured.has(Channel::Redraws))).then_some(log)
+    let is_complete = entry.channels().has(Channel::Redraws) && !unmeasured.has(Channel::Redraws);
+    if is_complete && !is_blind && !clock.is_disjoint() { Some(log) } else { None }
 }
 
 pub(crate) fn percent(part: u64, whole: u64) -> Option<f32> {
     (whole > 0).then(|| (100.0 * part as f64 / whole as f64).min(100.0) as f32)
 }
 
-/// A query for how the GPU spent the bracket, and its answer. Rendering, other and idle time
-/// add up to 100.
+/// A query for how the GPU spent the time from `begin` to `end`, and its result. Rendering, other
+/// and idle time add up to 100.
 ///
-/// While it is open, every pass and recording is timed. Every field is `None` if the timestamps
-/// are disjoint or the clock did not move.
+/// Meanwhile every pass and encoder is timed. Every field is `None` if the timestamps are
+/// [disjoint](crate::TimestampDisjoint) or the clock did not move.
+///
+/// # Supported platforms
+///
+/// As for [`Timestamp`](crate::Timestamp).
 #[doc(alias = "D3DQUERYTYPE_PIPELINETIMINGS")]
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct PipelineTimings {
     /// In render passes.
     pub rendering_percent: Option<f32>,
-    /// The part of `rendering_percent` that the draws take when they are made again without their
-    /// pixels. `None` without the cargo feature `stage-timings`, and where [`VertexTimings`] fails.
+    /// The part of `rendering_percent` that the draws take when they are repeated without their
+    /// pixels. `None` without the cargo feature `stage-timings`, if
+    /// [`Options::split_rendering_time`](crate::Options::split_rendering_time) is off, and where
+    /// [`VertexTimings`] fails.
     pub vertex_percent: Option<f32>,
     /// The rest of `rendering_percent`, likewise.
     pub pixel_percent: Option<f32>,
-    /// In the rest of the engine's recordings: compute, copies and resolves.
+    /// In the rest of the encoders that the engine sees: compute, copies and resolves.
     pub other_percent: Option<f32>,
-    /// Between the engine's recordings. Work submitted without the engine looks idle too.
+    /// Between those encoders. Work submitted without the engine looks idle too.
     pub idle_percent: Option<f32>,
 }
 
@@ -66,12 +76,11 @@ kind!(PipelineTimings -> Self, Bracket);
 impl Recipe for PipelineTimings {
     fn shape(core: &Core) -> Result<Shape> {
         let ticks = core.capabilities.ticks("PIPELINETIMINGS")?;
-        Ok(match CAN_EXPERIMENT {
-            true => {
-                Shape { tolerated: Channel::Redraws.only(), ..redrawing(Experiment::VertexTime) }
-            }
-            false => Shape { timed: true, ..Shape::detailed(ticks) },
-        })
+        if CAN_EXPERIMENT && core.options.splits_rendering_time {
+            Ok(Shape { tolerated: Channel::Redraws.only(), ..redrawing(Experiment::VertexTime) })
+        } else {
+            Ok(Shape { timed: true, ..Shape::detailed(ticks) })
+        }
     }
 
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {
@@ -90,10 +99,14 @@ impl Recipe for PipelineTimings {
     }
 }
 
-/// A query for the bracket's rates as shares of this device's peaks, and its answer.
+/// A query for the rates from `begin` to `end` as shares of this device's peaks, and its result.
 ///
 /// The peaks are the best that small workloads reached when the first such query was created. A
 /// rate above its peak reads 100. Every field is `None` if the timestamps are disjoint.
+///
+/// # Supported platforms
+///
+/// As for [`Timestamp`](crate::Timestamp), but not in a browser, which cannot wait for the peaks.
 #[doc(alias = "D3DQUERYTYPE_BANDWIDTHTIMINGS")]
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -149,13 +162,17 @@ macro_rules! stage_timings {
     ($(#[$docs:meta])* $kind:ident, $name:literal, $experiment:ident) => {
         $(#[$docs])*
         ///
-        /// It is an experiment, which needs the cargo feature `stage-timings`: every draw in the
-        /// bracket is made nine more times into a target of the engine's. `docs/stage-timings.md`
-        /// has the method. A draw that cannot be made again, as one whose shader writes storage,
-        /// gives [`Uncountable::NoRedraw`](crate::Uncountable::NoRedraw).
+        /// It is an experiment: every draw between `begin` and `end` is repeated nine times into a
+        /// target of the engine's, with parts of its shader taken out. A draw that cannot be
+        /// repeated, such as one whose shader writes storage, gives
+        /// [`Uncountable::NoRedraw`](crate::Uncountable::NoRedraw).
         ///
         /// The shares add up to 100. Both are `None` if the timestamps are disjoint, or if the
         /// shaders take too little time to tell.
+        ///
+        /// # Supported platforms
+        ///
+        /// As for [`Timestamp`](crate::Timestamp), with the cargo feature `stage-timings`.
         #[derive(Clone, Copy, Debug, Default, PartialEq)]
         #[non_exhaustive]
         pub struct $kind {
@@ -170,8 +187,8 @@ macro_rules! stage_timings {
         impl Recipe for $kind {
             fn shape(core: &Core) -> Result<Shape> {
                 if !CAN_EXPERIMENT {
-                    let reason = "wgpu has no vendor counters, and the cargo feature \
-                                  `stage-timings`, which experiments instead, is off";
+                    let reason = "wgpu has no counters for it; turn on the cargo feature \
+                                  `stage-timings`, which measures it by repeating the draws";
                     return Err(Error::unsupported($name, reason));
                 }
                 core.capabilities.ticks($name).map(|_| redrawing(Experiment::$experiment))
@@ -187,13 +204,13 @@ macro_rules! stage_timings {
 }
 
 stage_timings! {
-    /// A query for how vertex shading divides into memory access and computation, and its answer.
+    /// A query for how vertex shading divides into memory access and computation, and its result.
     #[doc(alias = "D3DQUERYTYPE_VERTEXTIMINGS")]
     VertexTimings, "VERTEXTIMINGS", VertexShares
 }
 
 stage_timings! {
-    /// A query for how pixel shading divides into memory access and computation, and its answer.
+    /// A query for how pixel shading divides into memory access and computation, and its result.
     #[doc(alias = "D3DQUERYTYPE_PIXELTIMINGS")]
     PixelTimings, "PIXELTIMINGS", PixelShares
 }

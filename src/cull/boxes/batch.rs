@@ -16,11 +16,11 @@ use crate::internal::stream::Stream;
 use crate::record::HasEncoder;
 use crate::{Context, Draw, Error, HeapQueryType, HeapType, QueryHeap, Result};
 
-/// Tests any number of boxes in one instanced draw, with an answer for each.
+/// Tests any number of boxes in one instanced draw, with a result for each.
 ///
-/// Read the answers like a query's, or leave them on the GPU in [`buffer`](BoxBatch::buffer). The
-/// pass is split before and after the draw. A device without `SHADER_EARLY_DEPTH_TEST` gives the
-/// same answers more slowly, with a query for each box.
+/// Read the results like a query's, or leave them on the GPU in [`buffer`](BoxBatch::buffer). The
+/// pass is split, which means ended and begun again, before and after the draw. A device without
+/// `SHADER_EARLY_DEPTH_TEST` gives the same results more slowly, with a query for each box.
 ///
 /// ```
 /// # use wgpu_query::{cull::*, testing::Harness, *};
@@ -66,7 +66,7 @@ impl Answers {
         if size > gpu.limits.max_storage_buffer_binding_size.min(u32::MAX.into()) {
             return Err(Error::unsupported(
                 "a batch of so many boxes",
-                "its answers exceed the largest storage binding",
+                "its results exceed `max_storage_buffer_binding_size`; use several batches",
             ));
         }
         let buffer = gpu.create_buffer(
@@ -88,18 +88,28 @@ fn new_query(tester: &BoxTester) -> Result<Handle> {
 
 impl BoxBatch {
     /// Creates a batch. It grows to fit the boxes that it is given.
+    ///
+    /// # Errors
+    ///
+    /// [`OutOfMemory`](crate::Error::OutOfMemory) or [`DeviceLost`](crate::Error::DeviceLost).
     pub fn new(tester: &BoxTester) -> Result<Self> {
-        let (query, answers) = (new_query(tester)?, Answers::new(tester, 0)?);
         Ok(Self {
             tester: tester.clone(),
-            query,
-            answers,
+            query: new_query(tester)?,
+            answers: Answers::new(tester, 0)?,
             proxies: Vec::new(),
             initial: Vec::new(),
         })
     }
 
-    /// Tests `boxes`, and has the answers read back. Any earlier answers are abandoned.
+    /// Tests `boxes`, and has the results read back. Any earlier results are discarded.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if a box is not finite or is inside out, or the
+    /// pass does not have the tester's formats. [`CannotSplit`](crate::Error::CannotSplit) if the
+    /// pass cannot be split, and [`Unsupported`](crate::Error::Unsupported) if the results do not
+    /// fit in one storage binding.
     pub fn test(&mut self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
         pass.with_stream(|stream| {
             self.test_all(stream, view, boxes)?;
@@ -107,7 +117,11 @@ impl BoxBatch {
         })?
     }
 
-    /// Like [`test`](BoxBatch::test), but the answers are only in [`buffer`](BoxBatch::buffer).
+    /// Like [`test`](BoxBatch::test), but the results are only in [`buffer`](BoxBatch::buffer).
+    ///
+    /// # Errors
+    ///
+    /// As for [`test`](BoxBatch::test).
     pub fn test_on_gpu(&mut self, pass: &mut impl Draw, view: &View, boxes: &[Aabb]) -> Result<()> {
         pass.with_stream(|stream| self.test_all(stream, view, boxes))?
     }
@@ -120,11 +134,20 @@ impl BoxBatch {
     }
 
     /// Whether each box is visible, as by [`Query::poll`](crate::Query::poll).
+    ///
+    /// # Errors
+    ///
+    /// [`NeverIssued`](crate::Error::NeverIssued) unless the latest test was a
+    /// [`test`](BoxBatch::test), or whatever kept it from running.
     pub fn poll(&self) -> Result<Poll<Vec<bool>>> {
         self.query.poll(|entry, _| entry.detail().log.iter().map(|&answer| answer != 0).collect())
     }
 
-    /// Blocks for the answers, as [`Query::wait`](crate::Query::wait) does.
+    /// Blocks for the results, as [`Query::wait`](crate::Query::wait) does.
+    ///
+    /// # Errors
+    ///
+    /// [`Timeout`](crate::Error::Timeout), or as for [`poll`](BoxBatch::poll).
     pub fn wait(&self, timeout: Duration) -> Result<Vec<bool>> {
         self.query.core.block_on(timeout, || self.poll())
     }

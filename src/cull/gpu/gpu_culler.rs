@@ -16,7 +16,7 @@ use crate::record::context::Context;
 /// Draws what was visible last frame, tests every box against that depth in one batch, and draws
 /// the newcomers. Nothing that shows is skipped, and nothing is read back or waited for.
 ///
-/// Objects share *meshes*, which are ranges of an index buffer. Each round makes one instanced
+/// Objects share *meshes*, which are ranges of an index buffer. Both rounds of drawing make one instanced
 /// indirect draw for each mesh, and the ids of its objects come as a `u32` instance attribute.
 /// Several cameras can share a culler, each with its own [`View::history`].
 ///
@@ -79,6 +79,11 @@ impl Instances<'_> {
 
 impl GpuCuller {
     /// Creates a culler with no meshes or objects.
+    ///
+    /// # Errors
+    ///
+    /// [`Unsupported`](crate::Error::Unsupported) without compute shaders and four storage buffers
+    /// for each stage.
     pub fn new(tester: &BoxTester) -> Result<Self> {
         let gpu = &tester.engine().core.gpu;
         if !gpu.has_compute() || gpu.limits.max_storage_buffers_per_shader_stage < 4 {
@@ -99,10 +104,17 @@ impl GpuCuller {
     }
 
     /// Adds the object `id`, or changes it. Ids index a table, so keep them small.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if the box is not finite or is inside out, the id
+    /// is 4,000,000 or more, or the mesh is unknown.
     pub fn set(&mut self, id: u32, mesh: u32, bounds: Aabb) -> Result<()> {
         check_object(id, &bounds)?;
         if mesh as usize >= self.objects.meshes.len() {
-            return Err(Error::InvalidCall("the mesh was not added to this culler"));
+            return Err(Error::InvalidCall(
+                "this culler has no such mesh; use a number from its `add_mesh`",
+            ));
         }
         self.objects.set(id, mesh, bounds);
         Ok(())
@@ -114,7 +126,13 @@ impl GpuCuller {
     }
 
     /// Records the frame. `draw` is called for each mesh in each round, to set any state that the
-    /// mesh needs and call [`Instances::draw`]. The pass must be one that can be split.
+    /// mesh needs and call [`Instances::draw`].
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](Error::InvalidCall) if the pass does not have the tester's formats,
+    /// [`CannotSplit`](Error::CannotSplit) if it cannot be ended and begun again, and
+    /// [`Unsupported`](Error::Unsupported) if the objects do not fit in one storage binding.
     pub fn draw<P: Draw>(
         &mut self,
         pass: &mut P,
@@ -127,19 +145,24 @@ impl GpuCuller {
             Entry::Occupied(entry) => entry.into_mut(),
             Entry::Vacant(entry) => entry.insert((History::new(&selector.tester)?, None)),
         };
-        (*latest_view, *latest) = (view.history, None);
+        *latest_view = view.history;
+        *latest = None;
         let first = |stream: &mut _| selector.choose_first_round(stream, &lens, objects, history);
         let Some(selection) = pass.with_stream(first)?? else {
             return Ok(());
         };
-        instances(&selection, List::FirstRound).for_each(|instances| draw(pass, instances));
+        for instances in instances(&selection, List::FirstRound) {
+            draw(pass, instances);
+        }
 
         pass.with_stream(|stream| {
             // `draw` may have changed the pass.
             selector.tester.check_splitting(stream, view)?;
             selector.choose_second_round(stream, &selection, objects, history)
         })??;
-        instances(&selection, List::SecondRound).for_each(|instances| draw(pass, instances));
+        for instances in instances(&selection, List::SecondRound) {
+            draw(pass, instances);
+        }
         *latest = Some(selection);
         Ok(())
     }
@@ -149,6 +172,10 @@ impl GpuCuller {
     ///
     /// `draw` is called once for each mesh, with the objects of both rounds. Their order therefore
     /// depends on meshes and ids alone, and not on earlier frames.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if this view's history has never been drawn.
     pub fn draw_again<P: Draw>(
         &self,
         pass: &mut P,
@@ -159,13 +186,20 @@ impl GpuCuller {
         let (_, latest) = self.views.get(&view.history).ok_or(Error::InvalidCall(
             "no view with this history has been culled; call `draw` first",
         ))?;
-        let all = latest.iter().flat_map(|selection| instances(selection, List::BothRounds));
-        all.for_each(|instances| draw(pass, instances));
+        if let Some(selection) = latest {
+            for instances in instances(selection, List::BothRounds) {
+                draw(pass, instances);
+            }
+        }
         Ok(())
     }
 
     /// Flushes, waits, and returns the objects that the latest frame drew, in order, for debugging.
     /// That frame is this context's, or is already submitted.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Context::read_buffer`].
     pub fn read_drawn(&self, context: &mut Context) -> Result<Vec<u32>> {
         let Some((_, Some(selection))) = self.views.get(&self.latest_view) else {
             return Ok(Vec::new());

@@ -99,11 +99,20 @@ struct Walk<'a> {
 impl HierarchyCuller {
     /// Creates a culler with no objects.
     pub fn new(tester: &BoxTester) -> Self {
-        let (tree, histories, asker) = Default::default();
-        Self { tester: tester.clone(), tree, histories, asker }
+        Self {
+            tester: tester.clone(),
+            tree: Tree::default(),
+            histories: BTreeMap::new(),
+            asker: Asker::default(),
+        }
     }
 
     /// Adds the object `id`, or moves it. Ids index a table, so keep them small.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if the box is not finite or is inside out, or the
+    /// id is 4,000,000 or more.
     pub fn set(&mut self, id: u32, bounds: Aabb) -> Result<()> {
         check_object(id, &bounds)?;
         self.tree.set(id, bounds);
@@ -118,6 +127,12 @@ impl HierarchyCuller {
     /// Calls `draw` with the objects that may show, each once, in a few lists that each run front
     /// to back, and by id where distances tie. `draw` must draw them to the context's target,
     /// writing depth where they occlude. To draw them again in a later pass, keep the lists.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if the context's target does not have the
+    /// tester's formats, [`WouldBlock`](crate::Error::WouldBlock) in a browser, or as for
+    /// [`Context::wait`].
     pub fn draw(
         &mut self,
         context: &mut Context,
@@ -133,9 +148,19 @@ impl HierarchyCuller {
         if asker.batch.is_none() && tester.can_mark()? {
             asker.batch = Some(BoxBatch::new(tester)?);
         }
-        let (undrawn, untested, stats) = Default::default();
-        let mut walk = Walk { tester, tree, history, asker, lens, undrawn, untested, stats };
-        tree.root().into_iter().for_each(|root| _ = walk.reach(root));
+        let mut walk = Walk {
+            tester,
+            tree,
+            history,
+            asker,
+            lens,
+            undrawn: Vec::new(),
+            untested: Vec::new(),
+            stats: HierarchyStats::default(),
+        };
+        if let Some(root) = tree.root() {
+            walk.reach(root);
+        }
         // The first round is all that a steady frame needs. After a cut, small rounds let near
         // occluders be drawn before far nodes are opened.
         let mut budget = usize::MAX;
@@ -203,7 +228,8 @@ impl Walk<'_> {
     /// Opens the node. Returns whether any child is open.
     fn enter(&mut self, link: Link) -> bool {
         let (tree, state) = (self.tree, self.state(link));
-        (state.is_open, state.hidden_for) = (true, 0);
+        state.is_open = true;
+        state.hidden_for = 0;
         if let Some(id) = link.object() {
             self.undrawn.push((self.lens.distance(tree.bounds(link)), id));
         }
@@ -227,16 +253,20 @@ impl Walk<'_> {
         self.stats.boxes += groups.iter().map(Vec::len).sum::<usize>();
         for (group, shows) in groups.into_iter().zip(answers) {
             match (shows, &group[..]) {
-                (false, _) => group.iter().for_each(|&(_, link, _)| {
-                    let state = self.state(link);
-                    (state.is_open, state.hidden_for) =
-                        (false, LARGEST_GROUP.min(state.hidden_for + 1));
-                }),
+                (false, _) => {
+                    for (_, link, _) in group {
+                        let state = self.state(link);
+                        state.is_open = false;
+                        state.hidden_for = LARGEST_GROUP.min(state.hidden_for + 1);
+                    }
+                }
                 (true, &[(_, link, proxy)]) if self.state(link).is_open => self.trust(link, &proxy),
                 // It is retested in the next frame, as what hides it may not be drawn yet.
                 (true, &[(_, link, _)]) => _ = self.enter(link),
                 (true, _) => {
-                    group.iter().for_each(|&(_, link, _)| self.state(link).is_suspect = true);
+                    for &(_, link, _) in &group {
+                        self.state(link).is_suspect = true;
+                    }
                     self.untested.extend(group);
                 }
             }

@@ -200,8 +200,14 @@ impl Tree {
             Some(parent) => &mut self.inner[parent.number()].children,
             None => std::slice::from_mut(&mut self.root),
         };
-        places.iter_mut().filter(|place| **place == Some(old)).for_each(|place| *place = new);
-        new.into_iter().for_each(|new| self.node_mut(new).parent = parent);
+        for place in places {
+            if *place == Some(old) {
+                *place = new;
+            }
+        }
+        if let Some(new) = new {
+            self.node_mut(new).parent = parent;
+        }
     }
 
     /// Fits a node to its children, and so on upwards while that changes anything.

@@ -110,7 +110,7 @@ impl Core {
                     return self.check_device().and(Err(Error::Timeout(timeout)));
                 }
                 Poll::Pending => {
-                    platform::check_blocking("waiting for an answer", "flush, then `.await` it")?;
+                    platform::check_blocking("waiting for a result", "flush, then `.await` it")?;
                     self.rest(&mut nap);
                 }
             }

@@ -19,6 +19,10 @@ const GPU_LANE: usize = 1;
 ///
 /// Each thread has a lane on the same timeline, with begin and end events for its recordings, and
 /// for the scopes in them that have a [`cpu_span`](Timing::cpu_span).
+///
+/// # Errors
+///
+/// The writer's.
 pub fn write_chrome_trace<'a>(
     writer: impl io::Write,
     frames: impl IntoIterator<Item = &'a Frame>,

@@ -53,9 +53,12 @@ pub(in crate::profile) fn edges(frame: &Frame, epoch: Instant, earliest: i64) ->
     };
     for zone in zones(frame, epoch) {
         // A context's scope that spans a flush encloses what others submit meanwhile.
-        let encloses = |outer: &Zone<'_>| match outer.track == zone.track {
-            true => outer.depth < zone.depth,
-            false => zone.start < outer.end && zone.end <= outer.end,
+        let encloses = |outer: &Zone<'_>| {
+            if outer.track == zone.track {
+                outer.depth < zone.depth
+            } else {
+                zone.start < outer.end && zone.end <= outer.end
+            }
         };
         while let Some(ended) = open.pop_if(|outer| !encloses(outer)) {
             edges.push(Edge::Close(not_before_now(ended.end)));

@@ -6,11 +6,15 @@ use crate::internal::ledger::{Channel, Entry, HostCount, Shape};
 use crate::internal::shared::{Core, Role};
 use crate::query::{PipelineStatistics, Recipe, kind, percent};
 
-/// A query for what the clipper did since the context's last present, and its answer. It takes
-/// only an end, on a context.
+/// A query for what the clipper did since the context's last present, and its result. It takes
+/// only an `end`, on a context.
 ///
 /// Contexts keep these statistics once the first such query is created. The fields are `None` for
 /// a frame that had drawn before then.
+///
+/// # Supported platforms
+///
+/// Devices with `PIPELINE_STATISTICS_QUERY`, which only Vulkan can offer.
 #[doc(alias = "D3DQUERYTYPE_VERTEXSTATS")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -48,8 +52,12 @@ impl Recipe for VertexStats {
     }
 }
 
-/// A query for the share of the bracket's CPU time that its context spent blocked, and its answer.
-/// It is issued on a context. The fields are `None` if no time passed.
+/// A query for the share of the CPU's time from `begin` to `end` that a context spent blocked, and
+/// its result. It works only on a context. The fields are `None` if no time passed.
+///
+/// # Supported platforms
+///
+/// All.
 #[doc(alias = "D3DQUERYTYPE_INTERFACETIMINGS")]
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]

@@ -13,7 +13,7 @@ use crate::internal::shared::{Core, Handle, Role};
 use crate::internal::stream::{Extension, Resource, Stream};
 use crate::query::Recipe;
 
-pub(super) struct Frame {
+pub(super) struct Accounts {
     core: Arc<Core>,
     manifest: Arc<Mutex<Manifest>>,
     /// A bracket that has been open since the last present, or since it was first wanted.
@@ -26,7 +26,7 @@ pub(super) struct Frame {
     created: Instant,
 }
 
-impl Frame {
+impl Accounts {
     pub(super) fn new(core: &Arc<Core>, manifest: &Arc<Mutex<Manifest>>) -> Self {
         Self {
             core: Arc::clone(core),
@@ -77,7 +77,7 @@ impl Frame {
     }
 }
 
-impl Extension for Frame {
+impl Extension for Accounts {
     fn issue(&mut self, stream: &mut Stream, query: &Handle, is_end: bool) -> Option<Result<()>> {
         stream.planner.slicer.host[HostCount::NanosElapsed] =
             self.created.elapsed().as_nanos() as u64;

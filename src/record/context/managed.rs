@@ -43,7 +43,13 @@ impl<'a> From<&'a Managed<wgpu::BindGroup>> for Option<&'a wgpu::BindGroup> {
 }
 
 impl Context {
-    /// Creates a buffer that this context keeps accounts of. Any other buffer works too.
+    /// Creates a buffer that counts in this context's [`ResourceManager`](crate::ResourceManager)
+    /// queries. Any other buffer can be drawn with too.
+    ///
+    /// # Errors
+    ///
+    /// [`Validation`](crate::Error::Validation) if wgpu refuses the descriptor,
+    /// [`OutOfMemory`](crate::Error::OutOfMemory), or [`DeviceLost`](crate::Error::DeviceLost).
     pub fn create_buffer(
         &self,
         descriptor: &wgpu::BufferDescriptor<'_>,
@@ -54,7 +60,13 @@ impl Context {
         }))
     }
 
-    /// Creates a texture that this context keeps accounts of. Any other texture works too.
+    /// Creates a texture that counts in this context's [`ResourceManager`](crate::ResourceManager)
+    /// queries. Any other texture can be drawn with too.
+    ///
+    /// # Errors
+    ///
+    /// [`Validation`](crate::Error::Validation) if wgpu refuses the descriptor,
+    /// [`OutOfMemory`](crate::Error::OutOfMemory), or [`DeviceLost`](crate::Error::DeviceLost).
     pub fn create_texture(
         &self,
         descriptor: &wgpu::TextureDescriptor<'_>,
@@ -75,6 +87,11 @@ impl Context {
 
     /// Creates a bind group whose buffers and textures count as used when it is bound. wgpu does
     /// not tell what other groups hold.
+    ///
+    /// # Errors
+    ///
+    /// [`Validation`](crate::Error::Validation) if wgpu refuses the descriptor,
+    /// [`OutOfMemory`](crate::Error::OutOfMemory), or [`DeviceLost`](crate::Error::DeviceLost).
     pub fn create_bind_group(
         &self,
         descriptor: &wgpu::BindGroupDescriptor<'_>,

@@ -21,14 +21,14 @@ use crate::internal::ledger::Order;
 use crate::internal::shared::Role;
 use crate::internal::stream::{Resource, Stream};
 use crate::record::{Draw, Encode, HasEncoder, HasStream, Record};
-use accounts::Frame;
+use accounts::Accounts;
 use resources::Manifest;
 
 /// One endless stream of commands, with no encoders or passes to manage.
 ///
 /// Set a [`Target`] and use the commands of [`Draw`], [`Record`] and [`Encode`] in any order. All
 /// state is kept across copies, compute passes and flushes. Commands are submitted by
-/// [`flush`](Context::flush), by [`present`](Context::present), when an answer needs them, or once
+/// [`flush`](Context::flush), by [`present`](Context::present), when a result needs them, or once
 /// enough have piled up. Dropping the context discards those that are not.
 ///
 /// ```
@@ -69,9 +69,15 @@ pub struct Context {
 
 impl Engine {
     /// Creates an immediate context. An engine can have any number, beside its recorders.
+    ///
+    /// # Errors
+    ///
+    /// [`TooMuchInFlight`](crate::Error::TooMuchInFlight) if too many recordings are unfinished, or
+    /// [`DeviceLost`](crate::Error::DeviceLost).
     pub fn context(&self) -> Result<Context> {
-        let (mut stream, manifest) = (Stream::new(&self.core, Order::First)?, Arc::default());
-        stream.attach(Frame::new(&self.core, &manifest));
+        let mut stream = Stream::new(&self.core, Order::First)?;
+        let manifest = Arc::default();
+        stream.attach(Accounts::new(&self.core, &manifest));
         Ok(Context {
             stream,
             manifest,
@@ -89,17 +95,30 @@ impl Context {
     /// to covering all of it.
     ///
     /// Unbind any group that holds one of its textures: wgpu refuses a pass that has both.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if the target is empty, or its textures lack
+    /// `RENDER_ATTACHMENT` or differ in size or sample count.
+    /// [`CannotSplit`](crate::Error::CannotSplit) if one is transient.
     #[doc(alias = "SetRenderTarget", alias = "SetDepthStencilSurface")]
     pub fn set_target(&mut self, target: &Target) -> Result<()> {
         let attachments = target.checked()?;
         let stream = self.stream();
-        attachments.textures().for_each(|texture| stream.note_bind(Resource::Texture(texture)));
+        for texture in attachments.textures() {
+            stream.note_bind(Resource::Texture(texture));
+        }
         stream.set_target(attachments);
         Ok(())
     }
 
     /// Clears all of the target's colour, depth or stencil, whatever the scissor. It counts no
     /// samples, and a value for an aspect that the target lacks is ignored.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if there is no target or `depth` is not from 0 to
+    /// 1. [`Unpredicable`](crate::Error::Unpredicable) while a predicate is set.
     #[doc(alias = "Clear")]
     pub fn clear(
         &mut self,
@@ -110,7 +129,7 @@ impl Context {
         let stream = self.stream();
         stream.check_unpredicated("a clear")?;
         if depth.is_some_and(|depth| !(0.0..=1.0).contains(&depth)) {
-            return Err(Error::InvalidCall("depth is cleared to a value from 0 to 1"));
+            return Err(Error::InvalidCall("the depth to clear to must be from 0 to 1"));
         }
         let attachments = stream
             .target()
@@ -134,6 +153,11 @@ impl Context {
     /// Lends `draw` a wgpu pass on the current target, with the current state set. That includes
     /// the pipeline only if it was set or drawn with since the target changed. What `draw` changes
     /// is forgotten afterwards. Where the engine counts in shaders, its samples cannot be counted.
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if there is no target.
+    /// [`Unpredicable`](crate::Error::Unpredicable) while a predicate is set.
     pub fn raw_pass<T>(
         &mut self,
         draw: impl FnOnce(&mut wgpu::RenderPass<'static>) -> T,
@@ -171,7 +195,7 @@ impl HasEncoder for Context {
         self.stream.end_pass();
         if !self.keeps_statistics && Role::VertexStats.is_in_use(&self.stream.core) {
             self.keeps_statistics = true;
-            self.stream.with_extension(Frame::restart_statistics);
+            self.stream.with_extension(Accounts::restart_statistics);
         }
         &mut self.stream
     }

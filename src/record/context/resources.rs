@@ -31,7 +31,7 @@ pub enum ResourceType {
     OtherBuffer,
 }
 
-/// The accounts of one [`ResourceType`]. wgpu never evicts, so every resource is resident.
+/// The figures for one [`ResourceType`]. wgpu never evicts, so every resource is resident.
 #[doc(alias = "D3DRESOURCESTATS")]
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -50,8 +50,12 @@ pub struct ResourceStats {
 }
 
 /// A query for the resources made by [`Context::create_buffer`](crate::Context::create_buffer) and
-/// [`Context::create_texture`](crate::Context::create_texture), and its answer, which is indexed by
-/// [`ResourceType`]. It takes only an end, on a context.
+/// [`Context::create_texture`](crate::Context::create_texture), and its result, which is indexed by
+/// [`ResourceType`]. It takes only an `end`, on a context.
+///
+/// # Supported platforms
+///
+/// All.
 #[doc(alias = "D3DQUERYTYPE_RESOURCEMANAGER")]
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ResourceManager([ResourceStats; ResourceType::OtherBuffer as usize + 1]);
@@ -150,7 +154,9 @@ impl Manifest {
                 *self.stats.0[*ty as usize].used.get_or_insert(0) += u64::from(is_first_use);
             }
             Some(Listing::Group(members)) => {
-                members.clone().iter().for_each(|member| self.note_use(member))
+                for member in members.clone() {
+                    self.note_use(&member);
+                }
             }
             None => {}
         }
@@ -159,7 +165,9 @@ impl Manifest {
     pub(super) fn next_frame(&mut self) {
         self.frame += 1;
         for stats in &mut self.stats.0 {
-            (stats.bytes_uploaded, stats.created, stats.used) = (0, 0, None);
+            stats.bytes_uploaded = 0;
+            stats.created = 0;
+            stats.used = None;
         }
     }
 

@@ -5,7 +5,7 @@ use std::task::Poll;
 use web_time::{Duration, Instant};
 
 use super::Context;
-use super::accounts::Frame;
+use super::accounts::Accounts;
 use crate::error::{Result, check_buffer};
 use crate::internal::base::platform::{self, CAN_BLOCK};
 use crate::internal::ledger::HostCount;
@@ -30,10 +30,14 @@ impl Context {
     /// Ends the frame: flushes, restarts the per-frame statistics, and waits while too many frames
     /// are unfinished. To show a window's picture, call [`wgpu::Queue::present`] afterwards.
     /// In a browser it never waits, as `requestAnimationFrame` sets the pace.
+    ///
+    /// # Errors
+    ///
+    /// As for [`flush`](Context::flush).
     #[doc(alias = "Present")]
     pub fn present(&mut self) -> Result<()> {
         let flushed = self.flush();
-        self.stream.with_extension(Frame::next);
+        self.stream.with_extension(Accounts::next);
         self.frames.extend(self.last_submission.clone().filter(|_| CAN_BLOCK));
         while self.frames.len() > self.max_frames_in_flight {
             let oldest = self.frames.pop_front();
@@ -51,6 +55,11 @@ impl Context {
 
     /// Like [`Query::poll`], but first submits the query's commands if this context still has them.
     /// A loop around it therefore ends.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Query::poll`], [`WrongEngine`](crate::Error::WrongEngine), or
+    /// [`Validation`](crate::Error::Validation) if wgpu rejects the commands that it submits.
     #[doc(alias = "D3DGETDATA_FLUSH")]
     pub fn poll<K: Kind>(&mut self, query: &Query<K>) -> Result<Poll<K::Answer>> {
         self.flush_for(&query.handle)?;
@@ -58,12 +67,23 @@ impl Context {
     }
 
     /// Like [`Query::wait`], but first submits the query's commands if this context still has them.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Context::poll`], [`Timeout`](crate::Error::Timeout), or in a browser
+    /// [`WouldBlock`](crate::Error::WouldBlock).
     pub fn wait<K: Kind>(&mut self, query: &Query<K>, timeout: Duration) -> Result<K::Answer> {
         self.flush_for(&query.handle)?;
         self.timed(HostCount::NanosWaiting, |_| query.wait(timeout))
     }
 
     /// Flushes, waits, and returns `size` bytes of a buffer that has `COPY_SRC`.
+    ///
+    /// # Errors
+    ///
+    /// [`Buffer`](crate::Error::Buffer) if the buffer lacks `COPY_SRC`, or the range overruns it or
+    /// is not in multiples of 4 bytes. Otherwise as for [`flush`](Context::flush), or in a browser
+    /// [`WouldBlock`](crate::Error::WouldBlock).
     pub fn read_buffer(
         &mut self,
         buffer: &wgpu::Buffer,
@@ -76,6 +96,10 @@ impl Context {
 
     /// Like [`read_buffer`](Context::read_buffer), for any executor. It is the only way in a
     /// browser.
+    ///
+    /// # Errors
+    ///
+    /// As for [`read_buffer`](Context::read_buffer) outside a browser.
     pub async fn read_buffer_async(
         &mut self,
         buffer: &wgpu::Buffer,

@@ -60,7 +60,9 @@ impl Target {
     pub(super) fn checked(&self) -> Result<&Attachments> {
         let attachments = &self.0;
         let Some(first) = attachments.textures().next() else {
-            return Err(Error::InvalidCall("a target needs an attachment"));
+            return Err(Error::InvalidCall(
+                "the target has no attachment; add one with `Target::color` or `Target::depth_stencil`",
+            ));
         };
         let extent = attachments.extent().map(|(size, _)| size);
         let fits = |texture: &wgpu::Texture| {

@@ -149,7 +149,7 @@ fn answers_left_on_the_gpu_predicate_later_draws() {
 fn bad_boxes_cameras_and_passes_are_refused() {
     on_full_devices(|rig| {
         for matrix in [Mat4::ZERO, Mat4::NAN, Mat4::from_scale(Vec3::new(1.0, 0.0, 1.0))] {
-            assert_fails!(View::new(matrix.to_cols_array_2d()), Error::InvalidCall(_));
+            assert_fails!(View::new(matrix.to_cols_array_2d()), Error::InvalidCall(cause) if cause.contains("matrix"));
         }
         assert_fails!(
             BoxTester::new(rig.engine(), &Formats::new(canvas::COLOR)),
@@ -163,10 +163,10 @@ fn bad_boxes_cameras_and_passes_are_refused() {
             Aabb::new([f32::NAN; 3], [0.0; 3]),
             Aabb::new([0.0; 3], [f32::INFINITY; 3]),
         ] {
-            assert_fails!(tester.test(&mut context, &view, &bounds, &query), Error::InvalidCall(_));
+            assert_fails!(tester.test(&mut context, &view, &bounds, &query), Error::InvalidCall(cause) if cause.contains("box must be finite"));
             assert_fails!(
                 batch.test(&mut context, &view, &[speck(true), bounds]),
-                Error::InvalidCall(_)
+                Error::InvalidCall(cause) if cause.contains("box must be finite")
             );
         }
         let depth_only = BoxTester::new(rig.engine(), &Formats::new(canvas::DEPTH))?;

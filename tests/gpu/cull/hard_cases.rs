@@ -121,7 +121,7 @@ fn a_box_test_never_takes_the_pipeline_of_a_raw_pass_unnoticed() {
         rig.submit_pass(|pass| {
             pass.raw()?.set_pipeline(&pipeline);
             tester.test(pass, &view, &bounds, &query)?;
-            assert_fails!(pass.raw(), Error::InvalidCall(_));
+            assert_fails!(pass.raw(), Error::InvalidCall(cause) if cause.contains("box test"));
             pass.set_pipeline(&pipeline);
             pass.raw()?.draw(0..6, 0..1);
             Ok(())

@@ -137,8 +137,8 @@ fn what_a_wall_hides_is_culled_with_few_queries_and_shows_as_soon_as_it_goes() {
             world.set(0, None)?;
             assert_eq!(world.frame(looking(Vec3::Z))?.drawn.map(|list| list.len()), [255; 2]);
         }
-        assert_fails!(world.hierarchy.set(u32::MAX, wall), Error::InvalidCall(_));
-        assert_fails!(world.gpu.set(0, 2, wall), Error::InvalidCall(_));
+        assert_fails!(world.hierarchy.set(u32::MAX, wall), Error::InvalidCall(cause) if cause.contains("id must be"));
+        assert_fails!(world.gpu.set(0, 2, wall), Error::InvalidCall(cause) if cause.contains("no such mesh"));
         Ok(())
     });
 }
@@ -202,7 +202,7 @@ fn a_cull_is_drawn_again_in_a_later_pass_with_both_its_rounds() {
         assert!((100..200).contains(&gpu.read_drawn(context)?.len()));
 
         // Neither another view nor a change to the objects disturbs it.
-        assert_fails!(gpu.draw_again(context, &view.history(1), draw), Error::InvalidCall(_));
+        assert_fails!(gpu.draw_again(context, &view.history(1), draw), Error::InvalidCall(cause) if cause.contains("call `draw` first"));
         gpu.remove(0);
         let other = stage.begin(context, looking(Vec3::new(0.6, 0.0, 0.8)))?.history(1);
         gpu.draw(context, &other, draw)?;

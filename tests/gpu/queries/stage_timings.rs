@@ -244,3 +244,22 @@ fn they_need_timestamps() {
         Ok(())
     });
 }
+
+#[test]
+fn an_option_keeps_pipeline_timings_from_adding_passes() {
+    on_each_adapter(|adapter| {
+        for (split, passes) in [(true, 4), (false, 1)] {
+            let setup = Profile::Full.setup().options(Options::new().split_rendering_time(split));
+            let rig = Rig::open(&setup, adapter)?;
+            let mut context = rig.context()?;
+            context.flush()?;
+            let before = rig.usage().render_passes;
+            let whole =
+                rig.around::<PipelineTimings>(&mut context, |context| rig.draw(context, 4096))?;
+            assert_eq!(rig.usage().render_passes - before, passes);
+            assert!(whole.rendering_percent.is_some());
+            assert!(split || (whole.vertex_percent, whole.pixel_percent) == (None, None));
+        }
+        Ok(())
+    });
+}

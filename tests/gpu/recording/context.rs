@@ -193,12 +193,12 @@ fn textures_are_written_and_copied_in_command_order() {
 
         assert_fails!(
             context.write_texture(first.as_image_copy(), &data[..30], layout, first.size()),
-            Error::InvalidCall(_)
+            Error::InvalidCall(cause) if cause.contains("too short")
         );
         let too_wide = wgpu::Extent3d { width: u32::MAX, ..first.size() };
         assert_fails!(
             context.write_texture(first.as_image_copy(), &data, layout, too_wide),
-            Error::InvalidCall(_)
+            Error::InvalidCall(cause) if cause.contains("outside the texture")
         );
         Ok(())
     });
@@ -255,15 +255,15 @@ fn present_keeps_the_gpu_within_the_frame_limit() {
 fn misuse_is_an_error_and_the_context_carries_on() {
     on_full_devices(|rig| {
         let (mut context, buffer) = (rig.engine().context()?, rig.marked(2));
-        assert_fails!(context.clear(None, Some(1.0), None), Error::InvalidCall(_));
-        assert_fails!(context.raw_pass(|_| ()), Error::InvalidCall(_));
+        assert_fails!(context.clear(None, Some(1.0), None), Error::InvalidCall(cause) if cause.contains("no target"));
+        assert_fails!(context.raw_pass(|_| ()), Error::InvalidCall(cause) if cause.contains("no target"));
         rig.draw(&mut context, 100)?;
         assert_fails!(context.flush(), Error::InvalidCall(cause) if cause.contains("no target"));
-        assert_fails!(context.set_target(&Target::new()), Error::InvalidCall(_));
+        assert_fails!(context.set_target(&Target::new()), Error::InvalidCall(cause) if cause.contains("no attachment"));
         let smaller = Canvas::new(&context, [8; 2], 1)?.color.create_view(&Default::default());
-        assert_fails!(context.set_target(&rig.target().color(&smaller)), Error::InvalidCall(_));
+        assert_fails!(context.set_target(&rig.target().color(&smaller)), Error::InvalidCall(cause) if cause.contains("one size"));
         context.set_target(&rig.target())?;
-        assert_fails!(context.clear(None, Some(f32::NAN), None), Error::InvalidCall(_));
+        assert_fails!(context.clear(None, Some(f32::NAN), None), Error::InvalidCall(cause) if cause.contains("from 0 to 1"));
         assert_fails!(
             context.write_buffer(&buffer, 2, &[0; 4]),
             Error::Buffer(BufferError::Misaligned { value: 2, .. })
@@ -274,7 +274,7 @@ fn misuse_is_an_error_and_the_context_carries_on() {
         );
         assert_fails!(
             context.copy_buffer_to_buffer(&buffer, 0, &buffer, 8, 8),
-            Error::InvalidCall(_)
+            Error::InvalidCall(cause) if cause.contains("one buffer")
         );
         assert_fails!(
             context.read_buffer(&buffer, u64::MAX - 3, 8),

@@ -274,8 +274,8 @@ fn misuse_is_refused_and_the_rest_is_still_recorded() {
             occlusion_query_set: Some(&set),
             ..Default::default()
         };
-        assert_fails!(recorder.render_pass(&with_set), Error::InvalidCall(_));
-        assert_fails!(recorder.render_pass(&Default::default()), Error::InvalidCall(_));
+        assert_fails!(recorder.render_pass(&with_set), Error::InvalidCall(cause) if cause.contains("occlusion query set"));
+        assert_fails!(recorder.render_pass(&Default::default()), Error::InvalidCall(cause) if cause.contains("attachment"));
         assert_fails!(recorder.end(&rig.create::<ResourceManager>()?), Error::NeedsContext(_));
         assert_fails!(recorder.begin(&rig.create::<InterfaceTimings>()?), Error::NeedsContext(_));
         recorder.begin(&query)?;
@@ -329,7 +329,7 @@ fn a_single_pass_finishes_itself_and_hides_no_error() {
         };
         assert_fails!(
             rig.engine().render_pass(&mut encoder, &Default::default()),
-            Error::InvalidCall(_)
+            Error::InvalidCall(cause) if cause.contains("attachment")
         );
         rig.engine()
             .render_pass(&mut encoder, &descriptor)?

@@ -33,7 +33,7 @@ fn a_closure_is_measured() {
             measured.statistics.map(|statistics| statistics.clipper_invocations),
             rig.supports::<PipelineStatistics>().then_some(2)
         );
-        assert_fails!(rig.measure(|context| context.draw(0..6, 0..1)), Error::InvalidCall(_));
+        assert_fails!(rig.measure(|context| context.draw(0..6, 0..1)), Error::InvalidCall(cause) if cause.contains("no pipeline"));
         Ok(())
     });
 }
