@@ -46,3 +46,21 @@ fn per_sample(corner: Corner, @builtin(sample_index) index: u32) -> Colors {
     }
     return Colors(corner.color, corner.color.bgra);
 }
+
+// It holds 0, 1, 2 and 3.
+@group(0) @binding(0) var<uniform> switches: vec4u;
+@group(0) @binding(1) var<storage, read_write> marks: array<atomic<u32>, 1024>;
+
+// The same pixel may be marked any number of times, in any order.
+fn mark(pixel: vec2u, bit: u32) {
+    atomicOr(&marks[pixel.y % 32u * 32u + pixel.x % 32u], 1u << bit);
+}
+
+// The test puts statements in place of the comment, and adds the functions that they call.
+@fragment
+fn generated(corner: Corner) -> Colors {
+    let pixel = vec2u(corner.position.xy);
+    let colors = Colors(corner.color, corner.color.bgra);
+    // STATEMENTS
+    return colors;
+}

@@ -1,14 +1,13 @@
-//! Pipelines whose samples and shader runs can be counted.
+//! Pipelines whose samples and shader invocations can be counted.
 
 use std::ops::Deref;
 use std::sync::Arc;
 
 use crate::engine::Engine;
-use crate::error::Result;
+use crate::error::{Result, Uncountable};
 use crate::internal::counting::{ComputePipeline, Countable, CountingMethod, ShaderModule};
 use crate::internal::ledger::Channel;
 use crate::internal::stream::Pipeline;
-use crate::options::Counting;
 
 /// A render pipeline whose samples can be counted on every back end.
 ///
@@ -79,16 +78,11 @@ impl Engine {
         &self,
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> Result<RenderPipeline> {
-        let countable = Countable::new(
-            &self.core.gpu,
-            &self.core.shaders,
-            descriptor,
-            self.capabilities().needs_variants(),
-        )?;
+        let countable = Countable::create(&self.core.gpu, &self.core.shaders, descriptor)?;
         Ok(RenderPipeline { engine: self.clone(), countable: Arc::new(countable) })
     }
 
-    /// Like wgpu's `create_compute_pipeline`, but its runs are known wherever there are
+    /// Like wgpu's `create_compute_pipeline`, but its invocations are known wherever there are
     /// [`PipelineStatistics`](crate::PipelineStatistics). Its module must come from
     /// [`Engine::create_shader_module`].
     ///
@@ -105,19 +99,23 @@ impl Engine {
 
 impl RenderPipeline {
     /// Builds the counting variant now, rather than at the first counted draw, and says how this
-    /// pipeline's samples are counted. The first of its kind waits for a tiny pass that checks it.
+    /// pipeline's samples are counted. Any thread may call it.
     ///
     /// # Errors
     ///
     /// The error that a query around one of its draws would give.
     pub fn prepare(&self) -> Result<CountingMethod> {
-        self.engine.capabilities().samples("an occlusion count")?;
-        if self.engine.capabilities().counting != Some(Counting::Shader) {
-            return Ok(CountingMethod::QuerySet);
-        }
-        let gpu = &self.engine.core.gpu;
-        Ok(self.countable.variant(gpu, Channel::Counter.only(), false)?.way.method())
+        prepare(&self.engine, Some(&self.countable))
     }
+}
+
+/// `countable` is `None` for a pipeline that we cannot see into.
+pub(crate) fn prepare(engine: &Engine, countable: Option<&Countable>) -> Result<CountingMethod> {
+    if engine.capabilities().samples("an occlusion count")? != Channel::Counter {
+        return Ok(CountingMethod::QuerySet);
+    }
+    let countable = countable.ok_or(Uncountable::PlainPipeline)?;
+    Ok(countable.variant(&engine.core.gpu, Channel::Counter.only(), false)?.way.method())
 }
 
 impl Deref for RenderPipeline {

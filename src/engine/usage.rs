@@ -15,17 +15,25 @@ pub struct Usage {
     pub query_sets: usize,
     /// How many of those hold timestamps.
     pub timestamp_sets: usize,
+    /// The total size of the results that those have room for. Each kind of query keeps at most
+    /// 32 MiB of them that no recording uses.
+    pub query_set_bytes: u64,
     /// Readback and scratch buffers in the pool.
     pub buffers: usize,
-    /// The total size of those buffers.
+    /// The total size of those buffers. At most 64 MiB of them are kept that no recording uses.
     pub buffer_bytes: u64,
+    /// Extra color attachments that shaders count samples in, one for each size and format of
+    /// target. The latest five are kept at most.
+    pub attachments: usize,
+    /// The total size of those attachments. At most 512 MiB are kept besides the latest.
+    pub attachment_bytes: u64,
     /// wgpu render passes recorded so far. A pass that is split counts once for each piece.
     pub render_passes: u64,
     /// Dispatches of the engine's own compute shaders so far.
     pub dispatches: u64,
     /// Submissions made by contexts and for deferred timestamps so far.
     pub submissions: u64,
-    /// Buffer maps asked for to read answers so far.
+    /// Buffer maps asked for to read results so far.
     pub maps: u64,
 }
 
@@ -35,6 +43,7 @@ impl Engine {
         let core = &self.core;
         core.drain();
         let (buffers, buffer_bytes) = core.gpu.pooled_buffers();
+        let (attachments, attachment_bytes) = core.gpu.pooled_attachments();
         let query_sets = Channel::ALL.map(|channel| core.gpu.page_count(channel));
         let ledger = core.ledger();
         Usage {
@@ -42,12 +51,15 @@ impl Engine {
             recordings_in_flight: ledger.recordings_in_flight(),
             query_sets: query_sets.iter().sum(),
             timestamp_sets: query_sets[Channel::Ticks as usize],
+            query_set_bytes: core.gpu.page_bytes(),
             buffers,
             buffer_bytes,
-            render_passes: core.gpu.activity.render_passes.add(0),
-            dispatches: core.gpu.activity.dispatches.add(0),
-            submissions: core.gpu.activity.submissions.add(0),
-            maps: core.gpu.activity.maps.add(0),
+            attachments,
+            attachment_bytes,
+            render_passes: core.gpu.activity.render_passes.get(),
+            dispatches: core.gpu.activity.dispatches.get(),
+            submissions: core.gpu.activity.submissions.get(),
+            maps: core.gpu.activity.maps.get(),
         }
     }
 }

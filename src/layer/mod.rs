@@ -42,6 +42,7 @@ pub(crate) use objects::compute_pipelines::set_compute_pipeline;
 pub(crate) use objects::instance::wrap_adapter;
 pub use objects::instance::{Wrapped, real, wrap};
 pub use objects::opening::wrap_device;
+pub use objects::pipelines::prepare;
 pub(crate) use objects::pipelines::set_pipeline;
 #[allow(unused_imports, reason = "not every set of features watches")]
 pub(crate) use {

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::select_kernels::Kernel;
 use super::table::Table;
 use crate::cull::aabb::Aabb;
 use crate::error::Result;
+use crate::internal::gpu::ComputeShader;
 use crate::internal::stream::Stream;
 
 const PAGE_IDS: usize = 26;
@@ -109,7 +109,7 @@ impl Objects {
     pub(in crate::cull) fn send(
         &mut self,
         stream: &mut Stream,
-        apply: &Kernel,
+        apply: &ComputeShader,
     ) -> Result<[wgpu::Buffer; 3]> {
         if std::mem::take(&mut self.has_new_order) {
             self.order.replace(self.directory.values().copied().collect());

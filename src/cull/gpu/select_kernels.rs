@@ -3,7 +3,7 @@
 use wgpu::BufferUsages as Usage;
 
 use crate::error::{Error, Result};
-use crate::internal::gpu::Gpu;
+use crate::internal::gpu::{Dispatch, Gpu};
 use crate::internal::stream::Stream;
 
 pub(in crate::cull) const LABEL: &str = "wgpu-query culling";
@@ -33,64 +33,18 @@ impl Binding {
     }
 }
 
-pub(in crate::cull) fn bind(
-    gpu: &Gpu,
-    layout: &wgpu::BindGroupLayout,
-    entries: &[wgpu::BindGroupEntry<'_>],
-) -> Result<wgpu::BindGroup> {
-    let descriptor = wgpu::BindGroupDescriptor { label: Some(LABEL), layout, entries };
-    gpu.checked(|device| device.create_bind_group(&descriptor))
-}
-
-/// An entry point of `select.wgsl`.
-#[derive(Debug)]
-pub(in crate::cull) struct Kernel {
-    pipeline: wgpu::ComputePipeline,
-    layout: wgpu::BindGroupLayout,
-}
-
-/// A kernel and its buffers.
-#[derive(Clone, Debug)]
-pub(in crate::cull) struct Job(wgpu::ComputePipeline, wgpu::BindGroup);
-
-impl Kernel {
-    pub(in crate::cull) fn new(
-        gpu: &Gpu,
-        module: &wgpu::ShaderModule,
-        entry_point: &str,
-    ) -> Result<Self> {
-        gpu.checked(|device| {
-            let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some(entry_point),
-                layout: None,
-                module,
-                entry_point: Some(entry_point),
-                compilation_options: Default::default(),
-                cache: None,
-            });
-            Self { layout: pipeline.get_bind_group_layout(0), pipeline }
-        })
-    }
-
-    pub(in crate::cull) fn on(
-        &self,
-        gpu: &Gpu,
-        entries: &[wgpu::BindGroupEntry<'_>],
-    ) -> Result<Job> {
-        Ok(Job(self.pipeline.clone(), bind(gpu, &self.layout, entries)?))
-    }
-}
-
 /// Runs each job in turn, with so many threads in each of `rows`. No segment is open.
-pub(in crate::cull) fn run<const N: usize>(stream: &mut Stream, rows: u32, jobs: [(Job, u32); N]) {
+pub(in crate::cull) fn run<const N: usize>(
+    stream: &mut Stream,
+    rows: u32,
+    jobs: [(Dispatch, u32); N],
+) {
     stream.core.gpu.activity.dispatches.add(N as u64);
     stream.run(move |encoder, _| {
         let descriptor = wgpu::ComputePassDescriptor { label: Some(LABEL), timestamp_writes: None };
         let mut pass = encoder.begin_compute_pass(&descriptor);
-        for (Job(pipeline, group), threads) in jobs {
-            pass.set_pipeline(&pipeline);
-            pass.set_bind_group(0, &group, &[]);
-            pass.dispatch_workgroups(threads.div_ceil(GROUP), rows, 1);
+        for (job, threads) in jobs {
+            job.record(&mut pass, [threads.div_ceil(GROUP), rows]);
         }
         Ok(())
     });

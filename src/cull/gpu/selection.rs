@@ -8,13 +8,14 @@ use wgpu::BufferUsages as Usage;
 use wgpu::util::DrawIndexedIndirectArgs;
 
 use super::object_table::{Object, Objects};
-use super::select_kernels::{self, Binding, GROUP, Job, Kernel, LABEL, Storage, WGSL};
+use super::select_kernels::{self, Binding, GROUP, LABEL, Storage, WGSL};
 use crate::cull::boxes::batch::BoxBatch;
 use crate::cull::boxes::tester::{self, BoxTester, INDICES};
 use crate::cull::lens::Lens;
 use crate::engine::pipeline::RenderPipeline;
 use crate::error::Result;
 use crate::internal::gpu::once;
+use crate::internal::gpu::{ComputeShader, Dispatch};
 use crate::internal::replay::commands::Indirect;
 use crate::internal::stream::Stream;
 
@@ -55,10 +56,10 @@ struct MeshDraw {
 #[derive(Debug)]
 pub(in crate::cull) struct Selector {
     pub(in crate::cull) tester: BoxTester,
-    apply_changes: Kernel,
-    classify: Kernel,
+    apply_changes: ComputeShader,
+    classify: ComputeShader,
     /// `choose`, `add_up` and `fill`.
-    listing: [Kernel; 3],
+    listing: [ComputeShader; 3],
     /// By whether depth is reversed.
     markers: [OnceLock<(RenderPipeline, wgpu::BindGroupLayout)>; 2],
     frame: wgpu::Buffer,
@@ -80,7 +81,7 @@ pub(in crate::cull) struct History {
 pub(in crate::cull) struct Selection {
     frame: Frame,
     candidates: wgpu::Buffer,
-    listing: [Job; 3],
+    listing: [Dispatch; 3],
     pub(in crate::cull) draws: wgpu::Buffer,
     pub(in crate::cull) lists: wgpu::Buffer,
     /// The meshes that may be in the frustum, and their room in a list.
@@ -99,7 +100,7 @@ impl Selector {
     pub(in crate::cull) fn new(tester: &BoxTester) -> Result<Self> {
         let gpu = &tester.engine().core.gpu;
         let module = gpu.shader(WGSL)?;
-        let kernel = |entry_point| Kernel::new(gpu, &module, entry_point);
+        let kernel = |entry_point| ComputeShader::new(gpu, &module, entry_point);
         Ok(Self {
             tester: tester.clone(),
             apply_changes: kernel("apply_changes")?,
@@ -184,7 +185,7 @@ impl Selector {
             &draws,
             &lists,
         ];
-        let job = |kernel: &Kernel, bindings: &[Binding]| {
+        let job = |kernel: &ComputeShader, bindings: &[Binding]| {
             kernel.on(
                 gpu,
                 &Vec::from_iter(bindings.iter().map(|&binding| binding.to(all[binding as usize]))),
@@ -234,7 +235,7 @@ impl Selector {
                 once(&self.markers[usize::from(lens.is_reversed())], || self.create_marker(lens))?;
             let entries =
                 [Binding::Answers.to(history.batch.buffer()), Binding::Frame.to(&self.frame)];
-            let group = select_kernels::bind(&stream.core.gpu, layout, &entries)?;
+            let group = stream.core.gpu.bind_entries(layout, &entries)?;
             self.tester.draw_with(stream, pipeline, Some(&group), |stream| {
                 stream.set_vertex_buffer(0, Some(selection.candidates.slice(FIRST_CANDIDATE..)));
                 stream.draw_indirect(Indirect::new(true, &selection.candidates, 0, 1));

@@ -7,8 +7,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bytemuck::Pod;
 use wgpu::BufferUsages as Usage;
 
-use super::select_kernels::{self, Binding, Kernel, Storage};
+use super::select_kernels::{self, Binding, Storage};
 use crate::error::Result;
+use crate::internal::gpu::ComputeShader;
 use crate::internal::stream::Stream;
 
 /// A list with a copy on the GPU, to which only the changes are sent.
@@ -68,7 +69,7 @@ impl<T: Pod> Table<T> {
     pub(in crate::cull) fn send(
         &mut self,
         stream: &mut Stream,
-        apply: &Kernel,
+        apply: &ComputeShader,
     ) -> Result<wgpu::Buffer> {
         let (gpu, bytes) = (&stream.core.gpu, bytemuck::cast_slice(&self.items));
         let is_new = !self.copy.holds(bytes.len());
@@ -109,7 +110,7 @@ impl<T: Pod> Table<T> {
     fn scatter(
         &mut self,
         stream: &mut Stream,
-        apply: &Kernel,
+        apply: &ComputeShader,
         changed: &[u32],
         copy: &wgpu::Buffer,
     ) -> Result<()> {

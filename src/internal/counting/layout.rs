@@ -1,12 +1,17 @@
 //! Pipeline layouts, from what the shaders use.
 
 use std::collections::BTreeMap;
+use std::pin::Pin;
+use std::sync::{Mutex, OnceLock};
+use std::task::{Context, Poll, Waker};
 
 use naga::{AddressSpace, ImageClass, ImageDimension, ScalarKind, StorageAccess, TypeInner};
 use wgpu::{BindingType, TextureSampleType, TextureViewDimension};
 
+use super::program::Program;
 use super::shader::Stage;
-use crate::error::Result;
+use crate::error::{Result, Uncountable};
+use crate::internal::base::util::lock;
 use crate::internal::gpu::Gpu;
 use crate::internal::ledger::Channel;
 
@@ -15,19 +20,24 @@ use crate::internal::ledger::Channel;
 pub(crate) struct Bindings {
     /// By group, then by binding. An entry is `None` if a layout cannot be derived for it.
     groups: BTreeMap<u32, BTreeMap<u32, Option<wgpu::BindGroupLayoutEntry>>>,
-    /// The group in which the shaders count their runs, if they do.
+    /// The group in which the shaders count their invocations, if they do.
     statistics: Option<(u32, wgpu::BindGroupLayout)>,
     pub(crate) immediate_size: u32,
 }
 
 impl Bindings {
-    pub(super) fn of<'a>(stages: impl IntoIterator<Item = &'a Stage>) -> Self {
+    pub(super) fn of<'a>(
+        stages: impl IntoIterator<Item = &'a Stage>,
+        limits: &wgpu::Limits,
+    ) -> Self {
         let mut bindings = Self::default();
         for stage in stages {
             for (global, variable) in stage.used_globals() {
                 let inner = &stage.module().types[variable.ty].inner;
                 if variable.space == AddressSpace::Immediate {
                     let size = inner.size(stage.module().to_ctx()).next_multiple_of(4);
+                    // wgpu 30 lets a struct's padding pass the limit.
+                    let size = size.min(limits.max_immediate_size);
                     bindings.immediate_size = bindings.immediate_size.max(size);
                 }
                 let Some(place) = &variable.binding else { continue };
@@ -48,9 +58,7 @@ impl Bindings {
         bindings
     }
 
-    /// A layout equal to the one that wgpu would derive. wgpu's own would fit no second pipeline,
-    /// so the application's bind groups could not be used with a counting variant.
-    pub(super) fn derive_layout(&self, device: &wgpu::Device) -> Option<wgpu::PipelineLayout> {
+    fn derive_layout(&self, device: &wgpu::Device) -> Option<wgpu::PipelineLayout> {
         let mut groups = BTreeMap::new();
         for (&index, entries) in &self.groups {
             let entries = entries.values().copied().collect::<Option<Vec<_>>>()?;
@@ -60,6 +68,10 @@ impl Bindings {
         Some(self.layout(device, &groups))
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.groups.is_empty()
+    }
+
     pub(super) fn first_free_group(&self) -> u32 {
         (0..).zip(self.groups.keys()).take_while(|(index, used)| index == *used).count() as u32
     }
@@ -67,6 +79,10 @@ impl Bindings {
     /// Gives statistics the first free group, and returns that.
     pub(super) fn add_statistics(&mut self, gpu: &Gpu) -> Result<u32> {
         let group = self.first_free_group();
+        if group >= gpu.limits.max_bind_groups {
+            let cause = "it uses all of `max_bind_groups`; raise that limit";
+            return Err(Uncountable::NoRoom(cause.into()).into());
+        }
         self.statistics = Some((group, gpu.counter_layout(Channel::Statistics)?.clone()));
         self.groups.insert(group, BTreeMap::new());
         Ok(group)
@@ -97,13 +113,23 @@ impl Bindings {
     pub(super) fn counting_layout(
         &self,
         device: &wgpu::Device,
-        own_group: impl Fn(u32) -> wgpu::BindGroupLayout,
+        own_group: impl Fn(u32) -> Option<wgpu::BindGroupLayout>,
         counters: Option<&wgpu::BindGroupLayout>,
     ) -> wgpu::PipelineLayout {
-        let used = self.groups.keys().filter(|&&index| Some(index) != self.statistics_group());
-        let used = used.map(|&index| (index, own_group(index))).chain(self.statistics.clone());
-        let added = counters.map(|counters| (self.first_free_group(), counters.clone()));
-        self.layout(device, &used.chain(added).collect())
+        let mut groups = BTreeMap::new();
+        for &index in self.groups.keys() {
+            let layout = match &self.statistics {
+                Some((group, layout)) if *group == index => Some(layout.clone()),
+                _ => own_group(index),
+            };
+            if let Some(layout) = layout {
+                groups.insert(index, layout);
+            }
+        }
+        if let Some(counters) = counters {
+            groups.insert(self.first_free_group(), counters.clone());
+        }
+        self.layout(device, &groups)
     }
 
     fn layout(
@@ -111,10 +137,10 @@ impl Bindings {
         device: &wgpu::Device,
         groups: &BTreeMap<u32, wgpu::BindGroupLayout>,
     ) -> wgpu::PipelineLayout {
-        // One group past the limit is enough for wgpu to refuse the layout.
-        let last = groups.keys().next_back().map(|&last| last.min(device.limits().max_bind_groups));
-        let layouts: Vec<_> =
-            last.into_iter().flat_map(|last| 0..=last).map(|index| groups.get(&index)).collect();
+        // Only an invalid pipeline has groups past the limit, and wgpu panics at too many.
+        let end = groups.keys().next_back().map_or(0, |last| last.saturating_add(1));
+        let end = end.min(device.limits().max_bind_groups);
+        let layouts: Vec<_> = (0..end).map(|index| groups.get(&index)).collect();
         device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
             label: Some("wgpu-query"),
             bind_group_layouts: &layouts,
@@ -123,13 +149,47 @@ impl Bindings {
     }
 }
 
-/// See [`Bindings::derive_layout`].
-pub(crate) fn derive_layout(
+/// A layout equal to the one that wgpu would derive. wgpu's own would fit no second pipeline, so
+/// the application's bind groups could not be used with a counting variant.
+///
+/// `None` leaves it to wgpu, which then reports the mistake, if there is one, in its own words.
+pub(crate) fn derive_layout<'a>(
     device: &wgpu::Device,
-    first: &Stage,
-    fragment: Option<&Stage>,
+    programs: impl IntoIterator<Item = &'a Program>,
 ) -> Option<wgpu::PipelineLayout> {
-    Bindings::of([first].into_iter().chain(fragment)).derive_layout(device)
+    let stages = programs.into_iter().map(Program::stage).collect::<Result<Vec<_>>>().ok()?;
+    let limits = device.limits();
+    let bindings = Bindings::of(&stages, &limits);
+    if bindings.groups.keys().any(|&group| group >= limits.max_bind_groups) {
+        return None;
+    }
+    let (layout, trial) = Trial::of(device, || bindings.derive_layout(device));
+    if trial.has_passed() == Some(false) { None } else { layout }
+}
+
+/// Whether wgpu accepted something, which a browser tells only later. Nobody else hears of it.
+pub(super) struct Trial {
+    error: Mutex<Pin<Box<dyn Future<Output = Option<wgpu::Error>> + Send>>>,
+    has_passed: OnceLock<bool>,
+}
+
+impl Trial {
+    pub(super) fn of<T>(device: &wgpu::Device, make: impl FnOnce() -> T) -> (T, Self) {
+        let scope = device.push_error_scope(wgpu::ErrorFilter::Validation);
+        let made = make();
+        (made, Self { error: Mutex::new(Box::pin(scope.pop())), has_passed: OnceLock::new() })
+    }
+
+    /// `None` while that is not known.
+    pub(super) fn has_passed(&self) -> Option<bool> {
+        let mut error = lock(&self.error);
+        if self.has_passed.get().is_none()
+            && let Poll::Ready(error) = error.as_mut().poll(&mut Context::from_waker(Waker::noop()))
+        {
+            self.has_passed.get_or_init(|| error.is_none());
+        }
+        self.has_passed.get().copied()
+    }
 }
 
 /// One entry that serves two stages.

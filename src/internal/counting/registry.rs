@@ -7,7 +7,8 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::compute::CountableCompute;
 use super::layout::derive_layout;
-use super::shader::{Analysis, Stage};
+use super::program::{Program, Source};
+use super::shader::Analysis;
 use crate::error::{Error, Result};
 use crate::internal::base::util::lock;
 use crate::internal::gpu::Gpu;
@@ -38,7 +39,7 @@ impl<Handle: Eq + Hash, Known> Drop for Registered<Handle, Known> {
 
 #[derive(Debug, Default)]
 pub(crate) struct Shaders {
-    modules: Arc<Registry<wgpu::ShaderModule, Analysis>>,
+    modules: Arc<Registry<wgpu::ShaderModule, Source>>,
     pipelines: Arc<Registry<wgpu::ComputePipeline, CountableCompute>>,
 }
 
@@ -56,19 +57,21 @@ impl Shaders {
                     other => other,
                 }
             })?;
-        Ok(ShaderModule(Registered::new(&self.modules, module, analysis)))
+        Ok(ShaderModule(Registered::new(&self.modules, module, Source::parsed(Ok(analysis)))))
     }
 
-    pub(crate) fn stage(
+    pub(super) fn program(
         &self,
         module: &wgpu::ShaderModule,
         stage: naga::ShaderStage,
-        name: Option<&str>,
-    ) -> Result<Stage> {
-        let analysis = lock(&self.modules).get(module).cloned().ok_or(Error::InvalidCall(
-            "the pipeline's shader modules must come from this engine's `create_shader_module`, and still exist",
+        entry_point: Option<&str>,
+        options: &wgpu::PipelineCompilationOptions<'_>,
+    ) -> Result<Program> {
+        let source = lock(&self.modules).get(module).cloned().ok_or(Error::InvalidCall(
+            "the pipeline's shader modules must come from this engine's `create_shader_module`, \
+             and still exist",
         ))?;
-        Stage::find(analysis, stage, name)
+        Ok(Program::new(module, source, stage, entry_point, options))
     }
 
     pub(crate) fn create_compute_pipeline(
@@ -76,17 +79,22 @@ impl Shaders {
         gpu: &Gpu,
         descriptor: &wgpu::ComputePipelineDescriptor<'_>,
     ) -> Result<ComputePipeline> {
-        let stage =
-            self.stage(descriptor.module, naga::ShaderStage::Compute, descriptor.entry_point)?;
+        let program = self.program(
+            descriptor.module,
+            naga::ShaderStage::Compute,
+            descriptor.entry_point,
+            &descriptor.compilation_options,
+        )?;
+        program.stage()?;
         let plain = gpu.checked(|device| {
-            let layout = descriptor.layout.cloned().or_else(|| derive_layout(device, &stage, None));
+            let layout = descriptor.layout.cloned().or_else(|| derive_layout(device, [&program]));
             device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 layout: layout.as_ref(),
                 ..descriptor.clone()
             })
         })?;
-        let countable =
-            CountableCompute::new(plain.clone(), stage, descriptor.compilation_options.constants);
+        let countable = CountableCompute::new(plain.clone(), program);
+        countable.bindings(gpu)?;
         Ok(ComputePipeline(Registered::new(&self.pipelines, plain, countable)))
     }
 
@@ -98,7 +106,7 @@ impl Shaders {
 /// A shader module from [`Engine::create_shader_module`](crate::Engine::create_shader_module). It
 /// dereferences to wgpu's, so it fits wgpu's own descriptors.
 #[derive(Clone, Debug)]
-pub struct ShaderModule(Arc<Registered<wgpu::ShaderModule, Analysis>>);
+pub struct ShaderModule(Arc<Registered<wgpu::ShaderModule, Source>>);
 
 impl Deref for ShaderModule {
     type Target = wgpu::ShaderModule;
@@ -109,8 +117,8 @@ impl Deref for ShaderModule {
 }
 
 /// A compute pipeline from
-/// [`Engine::create_compute_pipeline`](crate::Engine::create_compute_pipeline), whose runs shaders
-/// can count for as long as it exists. It dereferences to wgpu's.
+/// [`Engine::create_compute_pipeline`](crate::Engine::create_compute_pipeline), whose invocations
+/// can be counted in shaders for as long as it exists. It dereferences to wgpu's.
 #[derive(Clone, Debug)]
 pub struct ComputePipeline(Arc<Registered<wgpu::ComputePipeline, CountableCompute>>);
 

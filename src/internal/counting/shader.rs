@@ -1,7 +1,8 @@
 //! Shader modules whose IR we keep.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
+use naga::Statement;
 use naga::valid::{Capabilities, FunctionInfo, ModuleInfo, ValidationFlags, Validator};
 
 use crate::error::{Error, Result};
@@ -85,6 +86,15 @@ impl Stage {
         Ok(Self { analysis, index })
     }
 
+    /// A fragment shader that does nothing, for each pixel or for each sample.
+    pub(crate) fn blank(is_per_sample: bool) -> Result<Self> {
+        static BLANK: LazyLock<Result<Arc<Analysis>>> = LazyLock::new(|| {
+            Analysis::parse(include_str!("../../../shaders/blank.wgsl")).map(Arc::new)
+        });
+        let name = if is_per_sample { "per_sample" } else { "per_pixel" };
+        Self::find(BLANK.clone()?, naga::ShaderStage::Fragment, Some(name))
+    }
+
     pub(crate) fn module(&self) -> &naga::Module {
         &self.analysis.module
     }
@@ -105,6 +115,17 @@ impl Stage {
         &self,
     ) -> impl Iterator<Item = (naga::Handle<naga::GlobalVariable>, &naga::GlobalVariable)> {
         self.module().global_variables.iter().filter(|&(global, _)| !self.info()[global].is_empty())
+    }
+
+    /// Whether it, or a function that it calls, has a `discard`. naga's `may_kill` tells only of
+    /// those in non-uniform control flow.
+    pub(super) fn discards(&self) -> bool {
+        // A function comes after all that it calls.
+        let mut functions = Vec::new();
+        for (_, function) in self.module().functions.iter() {
+            functions.push(has_discard(&function.body, &functions));
+        }
+        has_discard(&self.entry_point().function.body, &functions)
     }
 
     pub(super) fn reads(&self, input: naga::BuiltIn) -> bool {
@@ -133,4 +154,18 @@ impl Stage {
             (None, _) => Vec::new(),
         }
     }
+}
+
+/// `functions` tells the same of each function that the block may call.
+fn has_discard(block: &naga::Block, functions: &[bool]) -> bool {
+    let has = |block| has_discard(block, functions);
+    block.iter().any(|statement| match statement {
+        Statement::Kill => true,
+        Statement::Call { function, .. } => functions[function.index()],
+        Statement::Block(inner) => has(inner),
+        Statement::If { accept, reject, .. } => has(accept) || has(reject),
+        Statement::Loop { body, continuing, .. } => has(body) || has(continuing),
+        Statement::Switch { cases, .. } => cases.iter().any(|case| has(&case.body)),
+        _ => false,
+    })
 }

@@ -10,7 +10,7 @@ use super::wrapper::{SPAN, Value, Wrapper};
 use crate::internal::base::compat::convert;
 use crate::internal::ledger::Channel;
 
-/// A module whose only entry point counts the runs that reach its end, in the counter at `group`.
+/// A module whose only entry point counts, at `group`, the invocations that reach its end.
 pub(super) fn with_counter(stage: &Stage, group: u32, early_tests: bool) -> naga::Module {
     let mut wrapper = Wrapper::of(stage, early_tests);
     let value = wrapper.call();
@@ -19,9 +19,10 @@ pub(super) fn with_counter(stage: &Stage, group: u32, early_tests: bool) -> naga
     wrapper.finish(value)
 }
 
-/// A module whose only entry point counts every run in the statistics at `group`.
+/// A module whose only entry point counts every invocation in the statistics at `group`.
 pub(super) fn with_statistics(stage: &Stage, group: u32, early_tests: bool) -> naga::Module {
-    let (mut wrapper, entry) = (Wrapper::of(stage, early_tests), stage.entry_point());
+    let mut wrapper = Wrapper::of(stage, early_tests);
+    let entry = stage.entry_point();
     let (counters, slot) = wrapper.counters(group);
     let field = match entry.stage {
         ShaderStage::Vertex => Channel::VERTEX_RUNS,
@@ -30,7 +31,7 @@ pub(super) fn with_statistics(stage: &Stage, group: u32, early_tests: bool) -> n
     };
     let counter = wrapper.element(slot, Channel::STATISTICS as u32, field as u32);
     if entry.stage == ShaderStage::Compute && entry.workgroup_size_overrides.is_none() {
-        // One run counts for its whole workgroup, so that the others do not queue for the counter.
+        // One invocation counts for its workgroup, so that the others do not wait for the counter.
         let index = wrapper.input(BuiltIn::LocalInvocationIndex, TypeInner::Scalar(Scalar::U32));
         let zero = wrapper.number(0);
         let is_first = wrapper.binary(BinaryOperator::Equal, index, zero);
@@ -45,7 +46,7 @@ pub(super) fn with_statistics(stage: &Stage, group: u32, early_tests: bool) -> n
 
 /// A module whose only entry point also writes 1 to a lane of the colour attachment at `location`.
 /// The counter bound at `group` names the lane and keeps its box. With none, the lane is the first.
-pub(super) fn with_layer(
+pub(super) fn with_attachment(
     stage: &Stage,
     location: u32,
     group: Option<u32>,
@@ -53,7 +54,8 @@ pub(super) fn with_layer(
 ) -> naga::Module {
     let mut wrapper = Wrapper::of(stage, early_tests);
     let result = wrapper.call();
-    let (mut outputs, mut components) = (Vec::new(), Vec::new());
+    let mut outputs = Vec::new();
+    let mut components = Vec::new();
     for (member, ty, binding) in stage.outputs() {
         // The pipeline has no target for this one.
         let unused = matches!(binding, Binding::Location { location: own, .. } if own == location);
@@ -70,12 +72,9 @@ pub(super) fn with_layer(
     // The lane's byte of a word is all ones, and unpacks to 1.
     let [byte, bits] = [0xFF, 8].map(|number| wrapper.number(number));
     let shift = wrapper.binary(BinaryOperator::Multiply, lane, bits);
-    let (fun, arg) = (
-        naga::MathFunction::Unpack4x8unorm,
-        wrapper.binary(BinaryOperator::ShiftLeft, byte, shift),
-    );
+    let arg = wrapper.binary(BinaryOperator::ShiftLeft, byte, shift);
     components.push(wrapper.emit(Expression::Math {
-        fun,
+        fun: naga::MathFunction::Unpack4x8unorm,
         arg,
         arg1: None,
         arg2: None,
@@ -147,9 +146,10 @@ impl Wrapper {
         self.only_if(has_wrapped, |this| _ = this.atomic(high, AtomicFunction::Add, one));
     }
 
-    /// Makes the lane's box hold this pixel, as `sum_layers.wgsl` lays it out. Returns the lane.
+    /// Makes the lane's box hold this pixel, as `sum_counts.wgsl` lays it out. Returns the lane.
     fn widen_box(&mut self, group: u32) -> Value {
-        let ((counters, lane), one) = (self.counters(group), self.number(1));
+        let (counters, lane) = self.counters(group);
+        let one = self.number(1);
         let vector = TypeInner::Vector { size: VectorSize::Quad, scalar: Scalar::F32 };
         let base = self.input(BuiltIn::Position { invariant: false }, vector);
         let [x, y] = [0, 1].map(|index| {

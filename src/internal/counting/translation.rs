@@ -13,9 +13,13 @@ use super::shader::{Analysis, Stage};
 use super::transform;
 use crate::internal::gpu::Kernel;
 
+fn bindings(stage: &Stage) -> Bindings {
+    Bindings::of([stage], &wgpu::Limits { max_immediate_size: 128, ..Default::default() })
+}
+
 /// The stage as HLSL and as MSL, by the steps of wgpu's back ends.
 fn translate(stage: &Stage) -> [String; 2] {
-    let (layout, entry) = (Bindings::of([stage]), stage.entry_point());
+    let (layout, entry) = (bindings(stage), stage.entry_point());
     let mut validator = Validator::new(ValidationFlags::all(), Capabilities::all());
     let (info, name) = (validator.validate(stage.module()).unwrap(), (entry.stage, &*entry.name));
     let unset = stage.module().overrides.iter().filter(|(_, own)| own.init.is_none());
@@ -87,8 +91,10 @@ pub(crate) fn entry_points() -> impl Iterator<Item = Stage> {
     let folders = Path::new(env!("CARGO_MANIFEST_DIR")).ancestors();
     let folder = folders.map(|folder| folder.join("shaders")).find(|folder| folder.exists());
     let mut shaders = shaders_in(&folder.unwrap());
-    shaders.push(("the multisampled sum".into(), Kernel::SumMultisampledLayers.source().0));
-    shaders.into_iter().filter(|(path, _)| !path.ends_with(".glsl")).flat_map(|(path, wgsl)| {
+    shaders.push(("the multisampled sum".into(), Kernel::SumMultisampledCounts.source().0));
+    // naga has no clip distances in HLSL.
+    shaders.retain(|(path, _)| !path.ends_with(".glsl") && !path.ends_with("clipped.wgsl"));
+    shaders.into_iter().flat_map(|(path, wgsl)| {
         // One test shader leaves its texture types to be filled in.
         let wgsl =
             wgsl.replace("TEXTURE<", "texture_2d<").replace(": DEPTH;", ": texture_depth_2d;");
@@ -106,14 +112,15 @@ fn every_shader_and_its_counting_variants_translate_to_hlsl_and_msl() {
     let mut variants = 0;
     for stage in entry_points() {
         translate(&stage);
-        let (group, effects) = (Bindings::of([&stage]).first_free_group(), Effects::of(&stage));
+        let (group, effects) = (bindings(&stage).first_free_group(), Effects::of(&stage));
         let [hlsl, msl] = translate_variant(transform::with_statistics(&stage, group, false));
         assert!(hlsl.contains("InterlockedAdd") && msl.contains("atomic_fetch_add"));
         if stage.entry_point().stage != naga::ShaderStage::Fragment {
             continue;
         }
         for group in [Some(group), None].into_iter().filter(|_| !effects.has_second_source) {
-            let [hlsl, msl] = translate_variant(transform::with_layer(&stage, 2, group, false));
+            let [hlsl, msl] =
+                translate_variant(transform::with_attachment(&stage, 2, group, false));
             assert!(hlsl.contains("SV_Target2") && msl.contains("[[color(2)]]"));
             assert_eq!(hlsl.contains("InterlockedMax"), group.is_some());
         }

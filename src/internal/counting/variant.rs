@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
-use super::blueprint::{Blueprint, Program};
+use super::blueprint::Blueprint;
 use super::method::{CountingMethod, Host, Traits, place_attachment};
+use super::program::Program;
+use super::shader::Stage;
 use super::transform;
 use crate::error::{Error, Result, Uncountable};
 use crate::internal::gpu::{DepthUse, DrawKind, Gpu, Lanes, Shading};
@@ -21,8 +23,8 @@ pub(crate) enum Way {
 impl Way {
     pub(crate) fn method(&self) -> CountingMethod {
         match self {
-            Self::Counter | Self::SecondDraw => CountingMethod::Counter,
             Self::Attachment(_) => CountingMethod::Attachment,
+            _ => CountingMethod::Counter,
         }
     }
 }
@@ -34,13 +36,15 @@ pub(crate) struct Variant {
     pub(crate) way: Way,
     /// Where the counter or the lane is bound, if it needs that.
     pub(crate) counter_group: Option<u32>,
+    /// A statistics query would see fragment shader invocations that the plain pipeline lacks.
+    pub(crate) adds_invocations: bool,
 }
 
 impl Blueprint {
-    /// The kind of draw that must be checked before its counter is trusted.
+    /// The kind of draw that the counter must have got right at start-up.
     pub(super) fn counter_kind(&self) -> Option<DrawKind> {
         let Traits { fragment, writes_depth_or_stencil, host, .. } = self.traits;
-        let depth = match self.depth_stencil {
+        let depth = match self.descriptor.depth_stencil {
             None => DepthUse::Absent,
             Some(_) if writes_depth_or_stencil => DepthUse::Written,
             Some(_) => DepthUse::Tested,
@@ -48,112 +52,115 @@ impl Blueprint {
         let shading = match host? {
             Host::Own if fragment.discards => Shading::Discards,
             Host::Own => Shading::Solid,
-            Host::Blank | Host::SecondDraw => Shading::Silent,
+            _ => Shading::Silent,
         };
-        Some(DrawKind { samples: self.multisample.count.min(4), depth, shading })
+        let samples = if self.is_multisampled() { 4 } else { 1 };
+        Some(DrawKind { samples, depth, shading })
+    }
+
+    fn is_multisampled(&self) -> bool {
+        self.descriptor.multisample.count > 1
     }
 
     /// A bind group for us, if the limits leave one. An explicit layout may bind more than the
     /// shaders use, so wgpu has the last word.
-    fn free_group(&self, gpu: &Gpu) -> Option<u32> {
-        let (group, limits) = (self.bindings.first_free_group(), &gpu.limits);
-        let storage = self.bindings.fragment_storage_buffers();
-        (group < limits.max_bind_groups && storage < limits.max_storage_buffers_per_shader_stage)
-            .then_some(group)
+    pub(super) fn free_group(&self, gpu: &Gpu) -> Option<u32> {
+        let group = self.bindings.first_free_group();
+        let has_room = group < gpu.limits.max_bind_groups
+            && self.bindings.fragment_storage_buffers()
+                < gpu.limits.max_storage_buffers_per_shader_stage;
+        has_room.then_some(group)
     }
 
-    /// The same pipeline with shaders that count their runs, and a blueprint for its own variants.
-    pub(super) fn with_statistics(
-        &self,
-        gpu: &Gpu,
-        plain: &wgpu::RenderPipeline,
-    ) -> Result<(wgpu::RenderPipeline, Self)> {
+    /// The same pipeline, with shaders that count their invocations.
+    pub(super) fn with_statistics(&self, gpu: &Gpu) -> Result<Self> {
         let mut counting = self.clone();
         let group = counting.bindings.add_statistics(gpu)?;
-        counting.set_vertex(gpu, transform::with_statistics(&self.vertex.stage, group, false))?;
-        // The store would otherwise make hidden fragments run.
-        let early_tests = self.traits.may_test_early && !self.traits.fragment.discards;
-        let fragment = (self.fragment.as_ref())
-            .map(|own| (transform::with_statistics(&own.stage, group, early_tests), own));
-        if let Some((module, own)) = &fragment {
-            counting.fragment = Some(own.rewritten(module.clone())?);
-            // Its runs are an effect, so no other shader may stand in for it.
-            let is_per_pixel = self.multisample.count == 1;
-            counting.traits.host = self.traits.host.and(is_per_pixel.then_some(Host::Own));
+        counting.rewrite_vertex(gpu, |stage| transform::with_statistics(stage, group, false))?;
+        if self.descriptor.fragment.is_some() {
+            // The store would otherwise make hidden fragments run.
+            let early_tests = self.traits.may_test_early && !self.traits.fragment.discards;
+            counting.rewrite_fragment(gpu, |stage| {
+                transform::with_statistics(stage, group, early_tests)
+            })?;
+            // Its invocations are now an effect, so no other shader may stand in for it.
+            counting.traits.host = match self.traits.host {
+                Some(_) if !self.is_multisampled() => Some(Host::Own),
+                _ => None,
+            };
         }
-        Ok((counting.create(gpu, plain, None, fragment, &self.targets)?, counting))
+        Ok(counting)
     }
 
     /// `None` if a counter would be wrong, or there is no room for one.
-    pub(super) fn with_counter(
-        &self,
-        gpu: &Gpu,
-        plain: &wgpu::RenderPipeline,
-    ) -> Result<Option<Variant>> {
+    pub(super) fn with_counter(&self, gpu: &Gpu) -> Result<Option<Variant>> {
         let (Some(host), Some(group)) = (self.traits.host, self.free_group(gpu)) else {
             return Ok(None);
         };
-        let mut targets = self.targets.clone();
-        let program = match self.fragment.as_ref().filter(|_| host == Host::Own) {
-            Some(own) => own,
-            None => {
-                for target in targets.iter_mut().flatten() {
-                    (target.blend, target.write_mask) = (None, wgpu::ColorWrites::empty());
-                }
-                &Program::blank(self.multisample.count > 1)?
-            }
-        };
-        let module = transform::with_counter(&program.stage, group, self.traits.may_test_early);
-        let way = if host == Host::SecondDraw { Way::SecondDraw } else { Way::Counter };
-        let counters = Some(gpu.counter_layout(Channel::Counter)?);
-        match self.create(gpu, plain, counters, Some((module, program)), &targets) {
+        match self.clone().add_counter(gpu, host, group) {
             Err(Error::Validation(_)) => Ok(None),
-            created => Ok(Some(Variant { pipeline: created?, way, counter_group: Some(group) })),
+            built => built.map(Some),
         }
     }
 
-    pub(super) fn with_attachment(
-        &self,
-        gpu: &Gpu,
-        plain: &wgpu::RenderPipeline,
-    ) -> Result<Variant> {
-        let built = match self.free_group(gpu).map(|group| self.with_lanes(gpu, plain, Some(group)))
-        {
-            None | Some(Err(Error::Validation(_))) => self.with_lanes(gpu, plain, None),
-            Some(built) => built,
-        };
-        built.map_err(|error| match error {
-            Error::Validation(message) => {
-                let words: Vec<_> = message.split_whitespace().collect();
-                Uncountable::NoRoom(format!("wgpu says \"{}\"; change that", words.join(" ")))
-                    .into()
+    fn add_counter(mut self, gpu: &Gpu, host: Host, group: u32) -> Result<Variant> {
+        let adds_invocations = self.descriptor.fragment.is_none() || self.is_multisampled();
+        let early_tests = self.traits.may_test_early;
+        let count = |stage: &Stage| transform::with_counter(stage, group, early_tests);
+        if host == Host::Own {
+            self.rewrite_fragment(gpu, count)?;
+        } else {
+            let blank = Stage::blank(self.is_multisampled())?;
+            self.descriptor.fragment = Some(Program::own(gpu, count(&blank))?);
+            for target in self.descriptor.targets.iter_mut().flatten() {
+                target.blend = None;
+                target.write_mask = wgpu::ColorWrites::empty();
             }
-            other => other,
+        }
+        Ok(Variant {
+            pipeline: self.create(gpu, Some(gpu.counter_layout(Channel::Counter)?))?,
+            way: if host == Host::SecondDraw { Way::SecondDraw } else { Way::Counter },
+            counter_group: Some(group),
+            adds_invocations,
         })
     }
 
-    fn with_lanes(
+    /// The variant that writes to a counting attachment in a format that `is_allowed`. With a
+    /// `group`, it notes there where it draws, if wgpu lets it.
+    pub(super) fn with_attachment(
         &self,
         gpu: &Gpu,
-        plain: &wgpu::RenderPipeline,
         group: Option<u32>,
+        is_allowed: &dyn Fn(wgpu::TextureFormat) -> bool,
+    ) -> Result<Variant> {
+        let group = group.filter(|_| !self.traits.may_draw_unshaded);
+        match self.clone().add_attachment(gpu, group, is_allowed) {
+            Err(Error::Validation(_)) if group.is_some() => {
+                self.with_attachment(gpu, None, is_allowed)
+            }
+            Err(Error::Validation(message)) => {
+                let words: Vec<_> = message.split_whitespace().collect();
+                let cause = format!("wgpu says \"{}\"; change that", words.join(" "));
+                Err(Uncountable::NoRoom(cause).into())
+            }
+            built => built,
+        }
+    }
+
+    fn add_attachment(
+        mut self,
+        gpu: &Gpu,
+        group: Option<u32>,
+        is_allowed: &dyn Fn(wgpu::TextureFormat) -> bool,
     ) -> Result<Variant> {
         let Traits { fragment, may_test_early, .. } = self.traits;
-        let colors = self.targets.iter().map(|target| Some(target.as_ref()?.format)).collect();
-        let depth_stencil = self.depth_stencil.as_ref().map(|state| state.format);
-        let lanes = place_attachment(
-            gpu,
-            colors,
-            depth_stencil,
-            self.multisample,
-            fragment,
-            group.is_some(),
-        );
-        let lanes = lanes.map_err(Uncountable::NoRoom)?;
-        let program = match &self.fragment {
-            Some(own) => own,
-            None => &Program::blank(false)?,
-        };
+        let lanes = place_attachment(gpu, &self.descriptor, fragment, group.is_some(), is_allowed)?;
+        let adds_invocations = self.descriptor.fragment.is_none();
+        // Noting the box is a store, which would otherwise make hidden fragments run.
+        let early_tests = may_test_early && !fragment.discards;
+        self.rewrite_fragment(gpu, |stage| {
+            transform::with_attachment(stage, lanes.location, group, early_tests)
+        })?;
         let add = wgpu::BlendComponent {
             src_factor: wgpu::BlendFactor::One,
             dst_factor: wgpu::BlendFactor::One,
@@ -161,13 +168,13 @@ impl Blueprint {
         };
         let blend = Some(wgpu::BlendState { color: add, alpha: add });
         let added = wgpu::ColorTargetState { blend, ..lanes.format.into() };
-        let targets = lanes.among(self.targets.iter().cloned(), added);
-        // Noting the box is a write, which would otherwise make hidden fragments run.
-        let early_tests = may_test_early && !fragment.discards;
-        let module = transform::with_layer(&program.stage, lanes.location, group, early_tests);
+        self.descriptor.targets = lanes.among(self.descriptor.targets.iter().cloned(), added);
         let counters = group.map(|_| gpu.counter_layout(Channel::Counter)).transpose()?;
-        let pipeline = self.create(gpu, plain, counters, Some((module, program)), &targets)?;
-        gpu.eraser(&lanes)?;
-        Ok(Variant { pipeline, way: Way::Attachment(Arc::new(lanes)), counter_group: group })
+        Ok(Variant {
+            pipeline: self.create(gpu, counters)?,
+            way: Way::Attachment(Arc::new(lanes)),
+            counter_group: group,
+            adds_invocations,
+        })
     }
 }

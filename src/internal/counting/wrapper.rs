@@ -27,8 +27,12 @@ impl Wrapper {
         entry.function.arguments = inner.arguments.clone();
         entry.function.result = inner.result.clone();
         entry.function.diagnostic_filter_leaf = inner.diagnostic_filter_leaf;
-        inner.arguments.iter_mut().for_each(|argument| argument.binding = None);
-        inner.result.iter_mut().for_each(|result| result.binding = None);
+        for argument in &mut inner.arguments {
+            argument.binding = None;
+        }
+        if let Some(result) = &mut inner.result {
+            result.binding = None;
+        }
         let inner = module.functions.append(inner, SPAN);
         Self { module, entry, inner }
     }
@@ -37,7 +41,8 @@ impl Wrapper {
     pub(crate) fn call(&mut self) -> Option<Value> {
         let function = self.inner;
         let inner = &self.module.functions[function];
-        let (count, returns) = (inner.arguments.len() as u32, inner.result.is_some());
+        let count = inner.arguments.len() as u32;
+        let returns = inner.result.is_some();
         let arguments =
             (0..count).map(|index| self.append(Expression::FunctionArgument(index))).collect();
         let result = returns.then(|| self.append(Expression::CallResult(function)));
@@ -63,7 +68,8 @@ impl Wrapper {
         });
         let (number, member) = found.unwrap_or((arguments.len() as u32, None));
         if found.is_none() {
-            let (ty, binding) = (self.ty(ty), Some(Binding::BuiltIn(wanted)));
+            let ty = self.ty(ty);
+            let binding = Some(Binding::BuiltIn(wanted));
             let name = Some("counted_input".into());
             self.entry.function.arguments.push(naga::FunctionArgument { name, ty, binding });
         }

@@ -3,15 +3,16 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use wgpu::BufferUsages as Usage;
+use wgpu::BufferUsages;
 
+use super::pool::Pool;
 use super::{Gpu, once};
 use crate::error::Result;
 use crate::internal::base::util::lock;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
-    /// Carries answers to the CPU.
+    /// Carries results to the CPU.
     Readback,
     /// Carries jobs, proxy boxes and buffer writes from the CPU.
     Upload,
@@ -42,49 +43,49 @@ impl Pooled {
 
 const STAMPS: [u64; 2] = [1, 2];
 
-#[derive(Debug, Default)]
+const MAX_IDLE_BYTES: u64 = 64 << 20;
+
+#[derive(Debug)]
 pub(super) struct BufferPool {
-    /// Each buffer, and whether it was borrowed since the last trim.
-    buffers: Mutex<Vec<(Arc<Pooled>, bool)>>,
+    pub(super) pool: Mutex<Pool<Pooled>>,
     stamps: OnceLock<wgpu::Buffer>,
 }
 
-impl BufferPool {
-    pub(super) fn trim(&self) {
-        lock(&self.buffers)
-            .retain_mut(|(pooled, used)| std::mem::take(used) || Arc::strong_count(pooled) > 1);
+impl Default for BufferPool {
+    fn default() -> Self {
+        Self { pool: Mutex::new(Pool::new(MAX_IDLE_BYTES, usize::MAX)), stamps: OnceLock::new() }
     }
 }
 
 impl Gpu {
     pub(crate) fn borrow_buffer(&self, purpose: Purpose, bytes: u64) -> Result<Arc<Pooled>> {
         let size = bytes.max(256).next_power_of_two().min(self.limits.max_buffer_size).max(bytes);
-        for (pooled, used) in lock(&self.buffers.buffers).iter_mut() {
-            if Arc::strong_count(pooled) == 1
-                && pooled.purpose == purpose
-                && pooled.buffer.size() == size
-            {
-                *used = true;
-                return Ok(Arc::clone(pooled));
-            }
+        let free = lock(&self.buffers.pool).find(|pooled| {
+            let suits = pooled.purpose == purpose && pooled.buffer.size() == size;
+            (suits && Arc::strong_count(pooled) == 1).then(|| Arc::clone(pooled))
+        });
+        if let Some(pooled) = free {
+            return Ok(pooled);
         }
-        let storage = if self.has_compute() { Usage::STORAGE } else { Usage::empty() };
+        let storage =
+            if self.has_compute() { BufferUsages::STORAGE } else { BufferUsages::empty() };
         let (label, usage) = match purpose {
-            Purpose::Readback => ("wgpu-query readback", Usage::MAP_READ),
-            Purpose::Upload => ("wgpu-query upload", Usage::COPY_SRC | Usage::VERTEX | storage),
+            Purpose::Readback => ("wgpu-query readback", BufferUsages::MAP_READ),
+            Purpose::Upload => {
+                ("wgpu-query upload", BufferUsages::COPY_SRC | BufferUsages::VERTEX | storage)
+            }
             Purpose::Workspace => {
-                ("wgpu-query workspace", Usage::COPY_SRC | Usage::INDIRECT | storage)
+                ("wgpu-query workspace", BufferUsages::COPY_SRC | BufferUsages::INDIRECT | storage)
             }
         };
-        let buffer = self.create_buffer(label, size, usage | Usage::COPY_DST)?;
-        let pooled = Arc::new(Pooled { buffer, purpose, last_stamp: AtomicU64::new(0) });
-        lock(&self.buffers.buffers).push((Arc::clone(&pooled), true));
-        Ok(pooled)
+        let buffer = self.create_buffer(label, size, usage | BufferUsages::COPY_DST)?;
+        let pooled = Pooled { buffer, purpose, last_stamp: AtomicU64::new(0) };
+        Ok(lock(&self.buffers.pool).add(pooled, size))
     }
 
     /// Takes a buffer whose state is in doubt out of the pool.
     pub(crate) fn discard_buffer(&self, doubtful: &Arc<Pooled>) {
-        lock(&self.buffers.buffers).retain(|(pooled, _)| !Arc::ptr_eq(pooled, doubtful));
+        lock(&self.buffers.pool).remove(doubtful);
     }
 
     /// Records the copy of [`Pooled::next_stamp`] into the buffer's first word.
@@ -94,7 +95,11 @@ impl Gpu {
         readback: &Pooled,
     ) -> Result<()> {
         let stamps = once(&self.buffers.stamps, || {
-            self.filled_buffer("wgpu-query stamps", bytemuck::cast_slice(&STAMPS), Usage::COPY_SRC)
+            self.filled_buffer(
+                "wgpu-query stamps",
+                bytemuck::cast_slice(&STAMPS),
+                BufferUsages::COPY_SRC,
+            )
         })?;
         let offset = if readback.next_stamp() == STAMPS[0] { 0 } else { 8 };
         encoder.copy_buffer_to_buffer(stamps, offset, &readback.buffer, 0, 8);
@@ -106,16 +111,16 @@ impl Gpu {
         &self,
         label: &str,
         contents: &[u8],
-        usage: Usage,
+        usage: BufferUsages,
     ) -> Result<wgpu::Buffer> {
-        let buffer = self.create_buffer(label, contents.len() as u64, usage | Usage::COPY_DST)?;
+        let buffer =
+            self.create_buffer(label, contents.len() as u64, usage | BufferUsages::COPY_DST)?;
         self.checked(|_| self.queue.write_buffer(&buffer, 0, contents))?;
         Ok(buffer)
     }
 
     /// How many buffers the pool has, and their bytes.
     pub(crate) fn pooled_buffers(&self) -> (usize, u64) {
-        let buffers = lock(&self.buffers.buffers);
-        (buffers.len(), buffers.iter().map(|(pooled, _)| pooled.buffer.size()).sum())
+        lock(&self.buffers.pool).size()
     }
 }

@@ -9,16 +9,22 @@ use std::sync::{Arc, Mutex};
 use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 
 use super::counters::{Counter, Counters};
-use super::{Gpu, Kernel, texture_descriptor};
+use super::pool::Pool;
+use super::scenes::AttachmentKind;
+use super::{Dispatch, Gpu, Kernel, texture_bytes, texture_descriptor};
 use crate::error::Result;
 use crate::internal::base::quirks::Quirk;
 use crate::internal::base::util::lock;
 use crate::internal::ledger::Channel;
 
-const LABEL: &str = "wgpu-query layers";
-/// `Tally` in `sum_layers.wgsl`.
+const LABEL: &str = "wgpu-query counts";
+/// `Tally` in `sum_counts.wgsl`.
 const BOXES_BYTES: u64 = 64;
 const TALLY_BYTES: u64 = BOXES_BYTES + 32;
+/// Enough for a few views and a shadow map. A window that is being resized needs a new attachment
+/// for every frame, so the old ones must go.
+const MAX_IDLE: usize = 4;
+const MAX_IDLE_BYTES: u64 = 512 << 20;
 
 /// A pass's formats, with the attachment among them. Every pipeline in a segment has the same.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -53,38 +59,51 @@ impl Lanes {
 
 /// Recordings share one freely, as each use leaves it fit for any other.
 #[derive(Debug)]
-pub(crate) struct Layers {
+pub(crate) struct CountAttachment {
     pub(crate) view: wgpu::TextureView,
     /// What is summed under [`Quirk::NoMultisampledBindings`].
     pub(crate) resolved: Option<wgpu::TextureView>,
     tally: wgpu::Buffer,
-    /// Shaders take the tally for their counters, and a lane for their slot. Under
-    /// [`Quirk::SharedStorageStalls`] each lane has a stand-in for it.
-    tallies: Vec<(wgpu::Buffer, Counters)>,
+    /// Shaders take the tally for their counters, and a lane for their slot.
+    counters: Counters,
     /// The boxes outside which the attachment is zero.
     drawn: wgpu::Buffer,
     /// A box that covers everything.
     everything: wgpu::Buffer,
-    sum: (wgpu::ComputePipeline, wgpu::BindGroup),
+    sum: Dispatch,
     workgroups: u32,
 }
 
-#[derive(Debug, Default)]
-pub(super) struct LayersPool {
-    /// Each attachment, and whether it was used since the last trim.
-    attachments: Mutex<Vec<(Arc<Layers>, bool)>>,
+#[derive(Debug)]
+pub(super) struct AttachmentPool {
+    pub(super) pool: Mutex<Pool<CountAttachment>>,
+    /// One for each set of formats that a counted pipeline has had.
     erasers: Mutex<HashMap<Lanes, wgpu::RenderPipeline>>,
 }
 
-impl LayersPool {
-    pub(super) fn trim(&self) {
-        lock(&self.attachments).retain_mut(|(_, used)| std::mem::take(used));
+impl Default for AttachmentPool {
+    fn default() -> Self {
+        Self { pool: Mutex::new(Pool::new(MAX_IDLE_BYTES, MAX_IDLE)), erasers: Mutex::default() }
     }
 }
 
-impl Layers {
+impl CountAttachment {
+    pub(crate) fn color_attachment(&self) -> wgpu::RenderPassColorAttachment<'_> {
+        wgpu::RenderPassColorAttachment {
+            view: &self.view,
+            depth_slice: None,
+            resolve_target: self.resolved.as_ref(),
+            ops: wgpu::Operations { load: wgpu::LoadOp::Load, store: wgpu::StoreOp::Store },
+        }
+    }
+
     pub(crate) fn lane(&self, lane: u32) -> Counter<'_> {
-        self.tallies[lane as usize % self.tallies.len()].1.select(lane)
+        self.counters.select(lane)
+    }
+
+    fn bytes(&self) -> u64 {
+        let views = [&self.view].into_iter().chain(&self.resolved);
+        views.map(|view| texture_bytes(view.texture())).sum()
     }
 
     /// The first commands of a pass. They need its whole viewport, and no query running.
@@ -109,52 +128,43 @@ impl Layers {
         counters: &Counters,
         slots: std::ops::Range<u32>,
     ) {
-        let stand_ins = (0..).zip(&self.tallies).skip(1);
-        for (lane, (stand_in, _)) in stand_ins.take(slots.len().saturating_sub(1)) {
-            encoder.copy_buffer_to_buffer(stand_in, lane * 16, &self.tally, lane * 16, 16);
-            encoder.clear_buffer(stand_in, 0, None);
-        }
         if !is_boxed {
             encoder.copy_buffer_to_buffer(&self.everything, 0, &self.tally, 0, 16);
         }
-        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
-            label: Some(LABEL),
-            timestamp_writes: None,
-        });
-        pass.set_pipeline(&self.sum.0);
-        pass.set_bind_group(0, &self.sum.1, &[]);
-        pass.dispatch_workgroups(
-            self.workgroups,
-            self.view.texture().format().components().into(),
-            1,
-        );
-        drop(pass);
+        let lanes = self.view.texture().format().components().into();
+        self.sum.record_pass(encoder, [self.workgroups, lanes]);
         counters.store(encoder, slots, &self.tally, BOXES_BYTES);
         encoder.clear_buffer(&self.tally, 0, None);
     }
 }
 
 impl Gpu {
-    pub(crate) fn layers(&self, size: [u32; 2], lanes: &Lanes) -> Result<Arc<Layers>> {
-        for (layers, used) in lock(&self.layers.attachments).iter_mut() {
-            let texture = layers.view.texture();
-            let actual =
-                ([texture.width(), texture.height()], texture.sample_count(), texture.format());
-            if actual == (size, lanes.samples, lanes.format) {
-                *used = true;
-                return Ok(Arc::clone(layers));
-            }
+    pub(crate) fn layers(&self, size: [u32; 2], lanes: &Lanes) -> Result<Arc<CountAttachment>> {
+        let kept = lock(&self.attachments.pool).find(|attachment| {
+            let texture = attachment.view.texture();
+            let suits = [texture.width(), texture.height()] == size
+                && texture.sample_count() == lanes.samples
+                && texture.format() == lanes.format;
+            suits.then(|| Arc::clone(attachment))
+        });
+        if let Some(attachment) = kept {
+            return Ok(attachment);
         }
-        let layers = Arc::new(self.create_layers(size, lanes)?);
-        lock(&self.layers.attachments).push((Arc::clone(&layers), true));
-        Ok(layers)
+        let attachment = self.create_count_attachment(size, lanes)?;
+        let bytes = attachment.bytes();
+        Ok(lock(&self.attachments.pool).add(attachment, bytes))
     }
 
-    fn create_layers(
+    /// How many counting attachments the pool has, and their bytes.
+    pub(crate) fn pooled_attachments(&self) -> (usize, u64) {
+        lock(&self.attachments.pool).size()
+    }
+
+    pub(crate) fn create_count_attachment(
         &self,
         size: [u32; 2],
         &Lanes { samples, format, .. }: &Lanes,
-    ) -> Result<Layers> {
+    ) -> Result<CountAttachment> {
         let create = |samples, usage| {
             let usage = usage | TextureUsages::RENDER_ATTACHMENT;
             let descriptor = texture_descriptor(LABEL, size, samples, format, usage);
@@ -170,29 +180,23 @@ impl Gpu {
         // Enough to fill a GPU, and more if an invocation's loop would get long.
         let fewest = if self.quirks.has(Quirk::IdleInvocationsCost) { 2 } else { 128 };
         let workgroups = ((size[0] * size[1]).div_ceil(64 * 24_000) * samples).max(fewest);
-        let is_wide = format.target_component_alignment() == Some(4);
+        let is_wide = AttachmentKind::of(format, samples).is_wide;
         let saturated: f32 = if is_wide { 16_777_216.0 } else { 2048.0 };
         let attachment = [size[0], size[1], samples, saturated.to_bits(), workgroups * 64, 0];
         let attachment =
             self.filled_buffer(LABEL, bytemuck::bytes_of(&attachment), BufferUsages::STORAGE)?;
         let copyable = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
         let tally = self.create_buffer(LABEL, TALLY_BYTES, copyable)?;
-        let mut tallies = vec![tally.clone()];
-        while self.quirks.has(Quirk::SharedStorageStalls) && tallies.len() < 4 {
-            tallies.push(self.create_buffer(LABEL, TALLY_BYTES, copyable)?);
-        }
-        let bound =
-            |tally| self.counters_in(Channel::Counter, &tally).map(|counters| (tally, counters));
         let drawn =
             self.create_buffer(LABEL, BOXES_BYTES, BufferUsages::STORAGE | BufferUsages::VERTEX)?;
         let is_multisampled = samples > 1 && !must_resolve;
         let kernel =
-            if is_multisampled { Kernel::SumMultisampledLayers } else { Kernel::SumLayers };
+            if is_multisampled { Kernel::SumMultisampledCounts } else { Kernel::SumCounts };
         let buffers = [&tally, &drawn, &attachment].map(wgpu::Buffer::as_entire_binding);
         let summed = wgpu::BindingResource::TextureView(resolved.as_ref().unwrap_or(&view));
-        Ok(Layers {
+        Ok(CountAttachment {
             sum: self.bound_kernel(kernel, buffers.into_iter().chain([summed]))?,
-            tallies: tallies.into_iter().map(bound).collect::<Result<_>>()?,
+            counters: self.counters_in(Channel::Counter, &tally)?,
             everything: self.filled_buffer(LABEL, &[u8::MAX; 16], BufferUsages::COPY_SRC)?,
             view,
             resolved,
@@ -202,12 +206,12 @@ impl Gpu {
         })
     }
 
-    /// The pipeline for [`Layers::erase`], which changes no other attachment.
+    /// The pipeline for [`CountAttachment::erase`], which changes no other attachment.
     pub(crate) fn eraser(&self, lanes: &Lanes) -> Result<wgpu::RenderPipeline> {
-        if let Some(eraser) = lock(&self.layers.erasers).get(lanes) {
+        if let Some(eraser) = lock(&self.attachments.erasers).get(lanes) {
             return Ok(eraser.clone());
         }
-        let wgsl = include_str!("../../../shaders/erase_layers.wgsl");
+        let wgsl = include_str!("../../../shaders/erase_counts.wgsl");
         let module =
             &self.shader(&wgsl.replace("location(7)", &format!("location({})", lanes.location)))?;
         let write_mask = wgpu::ColorWrites::empty();
@@ -230,7 +234,8 @@ impl Gpu {
             stencil: Default::default(),
             bias: Default::default(),
         };
-        let (entry_point, topology) = (None, wgpu::PrimitiveTopology::TriangleStrip);
+        let entry_point = None;
+        let topology = wgpu::PrimitiveTopology::TriangleStrip;
         let descriptor = wgpu::RenderPipelineDescriptor {
             label: Some(LABEL),
             layout: None,
@@ -253,7 +258,7 @@ impl Gpu {
             cache: None,
         };
         let eraser = self.checked(|device| device.create_render_pipeline(&descriptor))?;
-        lock(&self.layers.erasers).insert(lanes.clone(), eraser.clone());
+        lock(&self.attachments.erasers).insert(lanes.clone(), eraser.clone());
         Ok(eraser)
     }
 }

@@ -4,9 +4,8 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use super::slots::PAGE_SLOTS;
-use super::{Gpu, Kernel, once};
+use super::{Gpu, once};
 use crate::error::Result;
-use crate::internal::base::quirks::Quirk;
 use crate::internal::ledger::{Channel, PerChannel};
 
 /// What lets a shader find its slice's counter.
@@ -18,16 +17,11 @@ pub(super) struct CounterBindings {
     slot_numbers: OnceLock<wgpu::Buffer>,
 }
 
-/// Slots dealt out among this many buffers make [`Quirk::SharedStorageStalls`] as much rarer.
-const STRIPES: u32 = 32;
-
-/// The buffers that shaders count into, for one page.
+/// A buffer that shaders count in.
 #[derive(Debug)]
 pub(crate) struct Counters {
-    /// The slots are dealt out among these like cards. A lone stripe is the page's own buffer.
-    stripes: Vec<(wgpu::Buffer, wgpu::BindGroup)>,
-    /// Where the stripes are copied, and the kernel that puts them in order.
-    merge: Option<(wgpu::Buffer, (wgpu::ComputePipeline, wgpu::BindGroup))>,
+    buffer: wgpu::Buffer,
+    group: wgpu::BindGroup,
     /// From one slot's number to the next.
     alignment: u32,
 }
@@ -38,94 +32,37 @@ pub(crate) type Counter<'a> = (&'a wgpu::BindGroup, u32);
 impl Counters {
     #[inline]
     pub(crate) fn select(&self, slot: u32) -> Counter<'_> {
-        let stripes = self.stripes.len() as u32;
-        (&self.stripes[(slot % stripes) as usize].1, slot / stripes * self.alignment)
+        (&self.group, slot * self.alignment)
     }
 
     pub(super) fn clear(&self, encoder: &mut wgpu::CommandEncoder, slots: Range<u32>) {
-        let stripes = self.stripes.len();
-        for first in slots.clone().take(stripes) {
-            let (first, count) = (first as usize, (first..slots.end).step_by(stripes).len());
-            encoder.clear_buffer(
-                &self.stripes[first % stripes].0,
-                (first / stripes * 8) as u64,
-                Some(count as u64 * 8),
-            );
-        }
+        let bytes = slots.len() as u64 * 8;
+        encoder.clear_buffer(&self.buffer, u64::from(slots.start) * 8, Some(bytes));
     }
 
     /// Sets `slots` to the values at `offset` in `source`.
-    pub(crate) fn store(
+    pub(super) fn store(
         &self,
         encoder: &mut wgpu::CommandEncoder,
         slots: Range<u32>,
         source: &wgpu::Buffer,
         offset: u64,
     ) {
-        let stripes = self.stripes.len() as u32;
-        let at_once = if stripes == 1 { slots.len().max(1) } else { 1 };
-        for slot in slots.clone().step_by(at_once) {
-            let (from, to) =
-                (offset + u64::from(slot - slots.start) * 8, u64::from(slot / stripes) * 8);
-            let (stripe, _) = &self.stripes[(slot % stripes) as usize];
-            encoder.copy_buffer_to_buffer(source, from, stripe, to, at_once as u64 * 8);
+        if !slots.is_empty() {
+            let to = u64::from(slots.start) * 8;
+            encoder.copy_buffer_to_buffer(source, offset, &self.buffer, to, slots.len() as u64 * 8);
         }
-    }
-
-    /// Brings the counts of `slots` into the page's buffer.
-    pub(crate) fn resolve(&self, encoder: &mut wgpu::CommandEncoder, slots: Range<u32>) {
-        let Some((copies, (pipeline, group))) = &self.merge else { return };
-        for stripe in slots.clone().take(STRIPES as usize).map(|slot| slot % STRIPES) {
-            let (buffer, _) = &self.stripes[stripe as usize];
-            encoder.copy_buffer_to_buffer(
-                buffer,
-                0,
-                copies,
-                u64::from(stripe) * buffer.size(),
-                None,
-            );
-        }
-        Kernel::dispatch(encoder, pipeline, group, slots.end);
     }
 }
 
 impl Gpu {
     /// Counters that lie in `buffer`, one after another.
-    pub(super) fn counters_in(&self, channel: Channel, buffer: &wgpu::Buffer) -> Result<Counters> {
-        let stripes = vec![(buffer.clone(), self.bind_counters(channel, buffer)?)];
+    pub(crate) fn counters_in(&self, channel: Channel, buffer: &wgpu::Buffer) -> Result<Counters> {
         Ok(Counters {
-            stripes,
-            merge: None,
+            buffer: buffer.clone(),
+            group: self.bind_counters(channel, buffer)?,
             alignment: self.limits.min_uniform_buffer_offset_alignment,
         })
-    }
-
-    pub(super) fn create_counters(
-        &self,
-        channel: Channel,
-        values: &wgpu::Buffer,
-    ) -> Result<Counters> {
-        let alignment = self.limits.min_uniform_buffer_offset_alignment;
-        let bound = |buffer: wgpu::Buffer| {
-            self.bind_counters(channel, &buffer).map(|group| (buffer, group))
-        };
-        if !(channel == Channel::Counter && self.quirks.has(Quirk::SharedStorageStalls)) {
-            return self.counters_in(channel, values);
-        }
-        let create = |parts| {
-            self.create_buffer(
-                "wgpu-query counters",
-                values.size() / u64::from(parts),
-                values.usage(),
-            )
-        };
-        let stripes = (0..STRIPES).map(|_| bound(create(STRIPES)?)).collect::<Result<_>>()?;
-        let copies = create(1)?;
-        let kernel = self.bound_kernel(
-            Kernel::MergeStripes,
-            [&copies, values].map(wgpu::Buffer::as_entire_binding),
-        )?;
-        Ok(Counters { stripes, merge: Some((copies, kernel)), alignment })
     }
 
     pub(crate) fn counter_layout(&self, channel: Channel) -> Result<&wgpu::BindGroupLayout> {

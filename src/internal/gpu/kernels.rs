@@ -12,42 +12,20 @@ use crate::error::{Error, Result};
 pub(crate) enum Kernel {
     Gather,
     Predicate,
-    SumLayers,
-    SumMultisampledLayers,
-    MergeStripes,
+    SumCounts,
+    SumMultisampledCounts,
     #[cfg(feature = "layer")]
     MergeOwnResults,
     Nothing,
 }
 
 impl Kernel {
-    /// Jobs in a workgroup of the kernels that take a list.
-    const JOBS_PER_GROUP: u32 = 64;
-
-    /// Runs a kernel once for each of `jobs`.
-    pub(crate) fn dispatch(
-        encoder: &mut wgpu::CommandEncoder,
-        pipeline: &wgpu::ComputePipeline,
-        group: &wgpu::BindGroup,
-        jobs: u32,
-    ) {
-        let descriptor =
-            wgpu::ComputePassDescriptor { label: Some("wgpu-query"), timestamp_writes: None };
-        let mut pass = encoder.begin_compute_pass(&descriptor);
-        pass.set_pipeline(pipeline);
-        pass.set_bind_group(0, group, &[]);
-        pass.dispatch_workgroups(jobs.div_ceil(Self::JOBS_PER_GROUP), 1, 1);
-    }
-
     pub(crate) fn source(self) -> (String, &'static str) {
         let (wgsl, entry_point) = match self {
             Self::Gather => (include_str!("../../../shaders/gather.wgsl"), "gather"),
             Self::Predicate => (include_str!("../../../shaders/predicate.wgsl"), "predicate"),
-            Self::MergeStripes => {
-                (include_str!("../../../shaders/merge_stripes.wgsl"), "merge_stripes")
-            }
-            Self::SumLayers | Self::SumMultisampledLayers => {
-                (include_str!("../../../shaders/sum_layers.wgsl"), "sum_layers")
+            Self::SumCounts | Self::SumMultisampledCounts => {
+                (include_str!("../../../shaders/sum_counts.wgsl"), "sum_counts")
             }
             #[cfg(feature = "layer")]
             Self::MergeOwnResults => {
@@ -56,12 +34,70 @@ impl Kernel {
             Self::Nothing => (include_str!("../../../shaders/blank.wgsl"), "nothing"),
         };
         let wgsl = match self {
-            Self::SumMultisampledLayers => {
+            Self::SumMultisampledCounts => {
                 wgsl.replace("texture_2d", "texture_multisampled_2d").replace("= false", "= true")
             }
             _ => wgsl.into(),
         };
         (wgsl, entry_point)
+    }
+}
+
+/// An entry point of one of our compute shaders.
+#[derive(Debug)]
+pub(crate) struct ComputeShader {
+    pipeline: wgpu::ComputePipeline,
+    /// Of its only bind group, once that has been asked for.
+    layout: OnceLock<wgpu::BindGroupLayout>,
+}
+
+impl ComputeShader {
+    pub(crate) fn new(gpu: &Gpu, module: &wgpu::ShaderModule, entry_point: &str) -> Result<Self> {
+        gpu.checked(|device| {
+            let pipeline = device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: Some(entry_point),
+                layout: None,
+                module,
+                entry_point: Some(entry_point),
+                compilation_options: Default::default(),
+                cache: None,
+            });
+            Self { pipeline, layout: OnceLock::new() }
+        })
+    }
+
+    pub(crate) fn on(&self, gpu: &Gpu, entries: &[wgpu::BindGroupEntry<'_>]) -> Result<Dispatch> {
+        let layout =
+            once(&self.layout, || gpu.checked(|_| self.pipeline.get_bind_group_layout(0)))?;
+        let group = gpu.bind_entries(layout, entries)?;
+        Ok(Dispatch { pipeline: self.pipeline.clone(), group })
+    }
+}
+
+/// A compute shader and the resources that it works on.
+#[derive(Clone, Debug)]
+pub(crate) struct Dispatch {
+    pipeline: wgpu::ComputePipeline,
+    group: wgpu::BindGroup,
+}
+
+impl Dispatch {
+    pub(crate) fn record(&self, pass: &mut wgpu::ComputePass<'_>, [x, y]: [u32; 2]) {
+        pass.set_pipeline(&self.pipeline);
+        pass.set_bind_group(0, &self.group, &[]);
+        pass.dispatch_workgroups(x, y, 1);
+    }
+
+    /// Records a pass that runs a kernel with workgroups of 64 once for each of `jobs`.
+    pub(crate) fn record_jobs(&self, encoder: &mut wgpu::CommandEncoder, jobs: u32) {
+        self.record_pass(encoder, [jobs.div_ceil(64), 1]);
+    }
+
+    /// Records it in a pass of its own.
+    pub(super) fn record_pass(&self, encoder: &mut wgpu::CommandEncoder, workgroups: [u32; 2]) {
+        let descriptor =
+            wgpu::ComputePassDescriptor { label: Some("wgpu-query"), timestamp_writes: None };
+        self.record(&mut encoder.begin_compute_pass(&descriptor), workgroups);
     }
 }
 
@@ -93,7 +129,7 @@ pub(crate) struct PredicateJob {
 
 #[derive(Debug, Default)]
 pub(super) struct Kernels {
-    pipelines: [OnceLock<wgpu::ComputePipeline>; Kernel::Nothing as usize + 1],
+    pipelines: [OnceLock<ComputeShader>; Kernel::Nothing as usize + 1],
 }
 
 impl Gpu {
@@ -102,32 +138,20 @@ impl Gpu {
         self.checked(|device| device.create_shader_module(describe_ir(module)))
     }
 
-    pub(crate) fn kernel(&self, kernel: Kernel) -> Result<&wgpu::ComputePipeline> {
+    fn kernel(&self, kernel: Kernel) -> Result<&ComputeShader> {
         once(&self.kernels.pipelines[kernel as usize], || {
             let (source, entry_point) = kernel.source();
-            let module = self.shader(&source)?;
-            self.checked(|device| {
-                device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                    label: Some(entry_point),
-                    layout: None,
-                    module: &module,
-                    entry_point: Some(entry_point),
-                    compilation_options: Default::default(),
-                    cache: None,
-                })
-            })
+            ComputeShader::new(self, &self.shader(&source)?, entry_point)
         })
     }
 
-    /// A kernel, and its only bind group.
+    /// A kernel, with `resources` at consecutive bindings.
     pub(crate) fn bound_kernel<'a>(
         &self,
         kernel: Kernel,
         resources: impl IntoIterator<Item = wgpu::BindingResource<'a>>,
-    ) -> Result<(wgpu::ComputePipeline, wgpu::BindGroup)> {
-        let pipeline = self.kernel(kernel)?;
-        let layout = self.checked(|_| pipeline.get_bind_group_layout(0))?;
-        Ok((pipeline.clone(), self.bind(&layout, 0, resources)?))
+    ) -> Result<Dispatch> {
+        self.kernel(kernel)?.on(self, &numbered(0, resources))
     }
 
     /// A bind group with `resources` at consecutive bindings.
@@ -137,17 +161,16 @@ impl Gpu {
         first_binding: u32,
         resources: impl IntoIterator<Item = wgpu::BindingResource<'a>>,
     ) -> Result<wgpu::BindGroup> {
-        let numbered = (first_binding..).zip(resources);
-        let entries: Vec<_> = numbered
-            .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
-            .collect();
-        self.checked(|device| {
-            device.create_bind_group(&wgpu::BindGroupDescriptor {
-                label: Some("wgpu-query"),
-                layout,
-                entries: &entries,
-            })
-        })
+        self.bind_entries(layout, &numbered(first_binding, resources))
+    }
+
+    pub(crate) fn bind_entries(
+        &self,
+        layout: &wgpu::BindGroupLayout,
+        entries: &[wgpu::BindGroupEntry<'_>],
+    ) -> Result<wgpu::BindGroup> {
+        let descriptor = wgpu::BindGroupDescriptor { label: Some("wgpu-query"), layout, entries };
+        self.checked(|device| device.create_bind_group(&descriptor))
     }
 
     /// Writes a timestamp outside any pass, on any device that has timestamps.
@@ -171,10 +194,18 @@ impl Gpu {
                 end_of_pass_write_index: Some(slot),
             }),
         });
-        pass.set_pipeline(nothing);
+        pass.set_pipeline(&nothing.pipeline);
         pass.dispatch_workgroups(1, 1, 1);
         Ok(())
     }
+}
+
+fn numbered<'a>(
+    first_binding: u32,
+    resources: impl IntoIterator<Item = wgpu::BindingResource<'a>>,
+) -> Vec<wgpu::BindGroupEntry<'a>> {
+    let numbered = (first_binding..).zip(resources);
+    numbered.map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect()
 }
 
 pub(crate) fn parse(wgsl: &str) -> Result<naga::Module> {

@@ -7,23 +7,25 @@ mod errors;
 mod kernels;
 mod loss;
 mod pages;
+mod pool;
 mod probe;
 mod properties;
 mod reading;
+mod scenes;
 mod scratch;
 pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
-pub(crate) use count_attachment::{Lanes, Layers};
-pub(crate) use kernels::{GatherJob, Kernel, PredicateJob, describe_ir, parse};
+pub(crate) use count_attachment::{CountAttachment as Layers, Lanes};
+#[cfg(feature = "cull")]
+pub(crate) use kernels::ComputeShader;
+pub(crate) use kernels::{Dispatch, GatherJob, Kernel, PredicateJob, describe_ir, parse};
 pub(crate) use pages::{Page, SliceMap};
-pub(crate) use probe::{DepthUse, DrawKind, PROBE_WGSL, Rig, Shading};
 pub(crate) use properties::Peaks;
+pub(crate) use scenes::{AttachmentKind, DepthUse, DrawKind, PROBE_WGSL, Shading, Trusted};
 pub(crate) use scratch::Scratch;
 
-use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Mutex;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
@@ -31,6 +33,7 @@ use std::time::Duration;
 use crate::error::{Error, Result};
 use crate::internal::base::compat;
 use crate::internal::base::quirks::{Quirk, Quirks};
+use crate::internal::base::util::lock;
 use crate::internal::ledger::{Channel, Inbox, PerChannel};
 use crate::options::{Counting, Options};
 use slots::{PAGE_SLOTS, SlotPool};
@@ -49,6 +52,10 @@ impl Tally {
     #[inline]
     pub(crate) fn add(&self, amount: u64) -> u64 {
         self.0.fetch_add(amount, Ordering::Relaxed)
+    }
+
+    pub(crate) fn get(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
     }
 }
 
@@ -79,11 +86,11 @@ pub(crate) struct Gpu {
     buffers: buffers::BufferPool,
     kernels: kernels::Kernels,
     counters: counters::CounterBindings,
-    layers: count_attachment::LayersPool,
+    attachments: count_attachment::AttachmentPool,
     unread_ticks: OnceLock<wgpu::QuerySet>,
     probe_module: OnceLock<wgpu::ShaderModule>,
-    /// Whether our counter was exact, for each kind of draw that has been tried.
-    pub(crate) exact_counters: Mutex<HashMap<DrawKind, bool>>,
+    /// Set when the engine is created, if shaders count samples.
+    trusted: OnceLock<Trusted>,
     vertex_cache: OnceLock<Option<u32>>,
     peaks: OnceLock<Peaks>,
 }
@@ -116,15 +123,18 @@ impl Gpu {
                     SlotPool::single_use(PAGE_SLOTS / 4)
                 }
                 Channel::Counter => SlotPool::new(usize::MAX, PAGE_SLOTS),
+                Channel::Statistics => {
+                    SlotPool::new(usize::MAX, SMALLEST_SET).with_slot_bytes(channel.slice_bytes())
+                }
                 _ => SlotPool::new(usize::MAX, SMALLEST_SET),
             }),
             buffers: buffers::BufferPool::default(),
             kernels: kernels::Kernels::default(),
             counters: counters::CounterBindings::default(),
-            layers: count_attachment::LayersPool::default(),
+            attachments: count_attachment::AttachmentPool::default(),
             unread_ticks: OnceLock::new(),
             probe_module: OnceLock::new(),
-            exact_counters: Mutex::default(),
+            trusted: OnceLock::new(),
             vertex_cache: OnceLock::new(),
             peaks: OnceLock::new(),
         };
@@ -231,12 +241,17 @@ impl Gpu {
         for channel in Channel::ALL {
             self.pages[channel].trim();
         }
-        self.buffers.trim();
-        self.layers.trim();
+        lock(&self.buffers.pool).trim();
+        lock(&self.attachments.pool).trim();
     }
 
     pub(crate) fn page_count(&self, channel: Channel) -> usize {
         self.pages[channel].pages()
+    }
+
+    /// The size of the results that all pages have room for.
+    pub(crate) fn page_bytes(&self) -> u64 {
+        Channel::ALL.into_iter().map(|channel| self.pages[channel].bytes()).sum()
     }
 }
 
@@ -268,6 +283,12 @@ pub(crate) fn texture_descriptor(
         #[cfg(not(wgpu_30))]
         texture_binding_view_dimension: None,
     }
+}
+
+/// The size of a colour texture from [`texture_descriptor`].
+pub(crate) fn texture_bytes(texture: &wgpu::Texture) -> u64 {
+    let pixel = texture.format().block_copy_size(None).unwrap_or(0) * texture.sample_count();
+    u64::from(texture.width()) * u64::from(texture.height()) * u64::from(pixel)
 }
 
 /// Makes a value once, and tries again later if that fails.

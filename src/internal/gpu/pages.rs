@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use wgpu::BufferUsages as Usage;
+use wgpu::BufferUsages;
 
 use super::counters::{Counter, Counters};
 use super::slots::{BLOCK_SLOTS, Lease, PAGE_SLOTS, Runs};
@@ -53,8 +53,8 @@ impl Gpu {
         // These are leased in the middle of a pass, where the encoder can clear nothing.
         if channel == Channel::Statistics && self.counts_runs {
             let bytes = |slots: usize| slots * channel.slice_bytes() as usize;
-            let (offset, zeros) =
-                (bytes(lease.slots().start as usize) as u64, vec![0; bytes(lease.slots().len())]);
+            let offset = bytes(lease.slots().start as usize) as u64;
+            let zeros = vec![0; bytes(lease.slots().len())];
             self.checked(|_| self.queue.write_buffer(&lease.page().values, offset, &zeros))?;
         }
         Ok(lease)
@@ -69,10 +69,10 @@ impl Gpu {
             }
             Channel::Ticks | Channel::Redraws | Channel::Done => wgpu::QueryType::Timestamp,
             Channel::Counter | Channel::Statistics => {
-                let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
+                let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
                 let values = self.create_buffer("wgpu-query counters", size, usage)?;
                 return Ok(Page {
-                    writer: Writer::Counters(self.create_counters(channel, &values)?),
+                    writer: Writer::Counters(self.counters_in(channel, &values)?),
                     values,
                 });
             }
@@ -80,12 +80,12 @@ impl Gpu {
         let values = self.create_buffer(
             "wgpu-query resolved",
             size,
-            Usage::QUERY_RESOLVE | Usage::COPY_SRC,
+            BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC,
         )?;
         Ok(Page { writer: Writer::Set(self.create_set(ty, slots)?), values })
     }
 
-    pub(super) fn create_set(&self, ty: wgpu::QueryType, count: u32) -> Result<wgpu::QuerySet> {
+    pub(crate) fn create_set(&self, ty: wgpu::QueryType, count: u32) -> Result<wgpu::QuerySet> {
         let descriptor = wgpu::QuerySetDescriptor { label: Some("wgpu-query"), ty, count };
         self.checked(|device| device.create_query_set(&descriptor))
     }
@@ -112,13 +112,8 @@ impl SliceMap {
         slices: Range<u32>,
     ) {
         for span in self.runs[channel].spans(slices) {
-            let set = match &span.page.writer {
-                Writer::Set(set) => set,
-                Writer::Counters(counters) => {
-                    counters.resolve(encoder, span.slots);
-                    continue;
-                }
-            };
+            // Shaders count in the page's buffer itself.
+            let Some(set) = span.page.set() else { continue };
             // The slots of the block before this span are ours too, and resolve to the same values.
             let first = span.slots.start - span.slots.start % BLOCK_SLOTS;
             let offset = u64::from(first) * channel.slice_bytes();

@@ -1,167 +1,35 @@
-//! Small workloads with known answers, which find out what a device gets right.
+//! Small workloads with known results, which find out what a device gets right.
 
-use wgpu::BufferUsages as Usage;
+use wgpu::BufferUsages;
 
-use super::{Gpu, once, texture_descriptor};
+use super::scenes::{DrawKind, PROBE_WGSL, Targets};
+use super::{Gpu, once};
 use crate::error::{Error, Result};
 use crate::internal::base::quirks::Quirk;
 
 const LABEL: &str = "wgpu-query probe";
-const COLOR: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8Unorm;
-const DEPTH: wgpu::TextureFormat = wgpu::TextureFormat::Depth32Float;
-pub(crate) const PROBE_WGSL: &str = include_str!("../../../shaders/probe.wgsl");
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum DepthUse {
-    Absent,
-    Tested,
-    Written,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Shading {
-    /// A driver can test depth early.
-    Solid,
-    /// It must test late, if depth is written.
-    Discards,
-    /// No colour is written.
-    Silent,
-}
-
-/// Draws that a driver may count in a way of their own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct DrawKind {
-    pub(crate) samples: u32,
-    pub(crate) depth: DepthUse,
-    pub(crate) shading: Shading,
-}
-
-impl DrawKind {
-    pub(super) const PLAIN: Self = Self::new(1, DepthUse::Written, Shading::Solid);
-    /// What a QuerySet must count exactly.
-    pub(crate) const OF_QUERY_SETS: [Self; 6] = [
-        Self::PLAIN,
-        Self::new(1, DepthUse::Written, Shading::Discards),
-        Self::new(1, DepthUse::Tested, Shading::Silent),
-        Self::new(1, DepthUse::Absent, Shading::Solid),
-        Self::new(4, DepthUse::Written, Shading::Solid),
-        Self::new(4, DepthUse::Written, Shading::Discards),
-    ];
-    /// Its edges fall inside every size of tile.
-    pub(crate) const SIZE: [u32; 2] = [38, 23];
-    /// Of `layers` in `probe.wgsl`: overdraw from the back, from the front, then a hidden layer.
-    pub(crate) const DRAWS: [std::ops::Range<u32>; 3] = [0..6, 6..12, 12..15];
-
-    pub(crate) const fn new(samples: u32, depth: DepthUse, shading: Shading) -> Self {
-        Self { samples, depth, shading }
-    }
-
-    /// Whether these are the samples of [`DrawKind::DRAWS`].
-    pub(crate) fn is_counted_by(self, counts: &[u64]) -> bool {
-        let kept = if self.shading == Shading::Discards { 2 } else { 1 };
-        let layer = u64::from(Self::SIZE[0] * Self::SIZE[1] * self.samples / kept);
-        let layers = match self.depth {
-            DepthUse::Absent => [2, 2, 1],
-            DepthUse::Tested => [2, 2, 0],
-            DepthUse::Written => [2, 1, 0],
-        };
-        counts == layers.map(|layers| layers * layer)
-    }
-
-    /// Lends `build` the descriptor of such a pipeline, whose `module` is [`PROBE_WGSL`].
-    pub(crate) fn describe<T>(
-        self,
-        module: &wgpu::ShaderModule,
-        vertex: &str,
-        build: impl FnOnce(&wgpu::RenderPipelineDescriptor<'_>) -> T,
-    ) -> T {
-        let mut target = wgpu::ColorTargetState::from(COLOR);
-        target.write_mask.set(wgpu::ColorWrites::ALL, self.shading != Shading::Silent);
-        build(&wgpu::RenderPipelineDescriptor {
-            label: Some(LABEL),
-            layout: None,
-            vertex: wgpu::VertexState {
-                module,
-                entry_point: Some(vertex),
-                compilation_options: Default::default(),
-                buffers: &[],
-            },
-            primitive: Default::default(),
-            depth_stencil: (self.depth != DepthUse::Absent).then(|| wgpu::DepthStencilState {
-                format: DEPTH,
-                depth_write_enabled: Some(self.depth == DepthUse::Written),
-                depth_compare: Some(wgpu::CompareFunction::LessEqual),
-                stencil: Default::default(),
-                bias: Default::default(),
-            }),
-            multisample: wgpu::MultisampleState { count: self.samples, ..Default::default() },
-            fragment: Some(wgpu::FragmentState {
-                module,
-                entry_point: Some(if self.shading == Shading::Discards {
-                    "checkered"
-                } else {
-                    "white"
-                }),
-                compilation_options: Default::default(),
-                targets: &[Some(target)],
-            }),
-            multiview_mask: None,
-            cache: None,
-        })
-    }
-}
 
 /// A target, and a pipeline from `probe.wgsl` that draws to it.
-pub(crate) struct Rig {
-    color: wgpu::TextureView,
-    depth: Option<wgpu::TextureView>,
-    pub(crate) pipeline: wgpu::RenderPipeline,
+pub(super) struct Rig {
+    targets: Targets,
+    pipeline: wgpu::RenderPipeline,
 }
 
 impl Rig {
     /// Call it inside [`Gpu::checked`].
-    pub(crate) fn new(gpu: &Gpu, size: [u32; 2], vertex: &str, kind: DrawKind) -> Result<Self> {
-        let attachment = |format| {
-            let usage = wgpu::TextureUsages::RENDER_ATTACHMENT;
-            let descriptor = texture_descriptor(LABEL, size, kind.samples, format, usage);
-            gpu.device.create_texture(&descriptor).create_view(&Default::default())
-        };
-        let create = |descriptor: &wgpu::RenderPipelineDescriptor<'_>| {
+    pub(super) fn new(gpu: &Gpu, size: [u32; 2], vertex: &str, kind: DrawKind) -> Result<Self> {
+        let pipeline = kind.describe(gpu.probe_module()?, vertex, |descriptor| {
             gpu.device.create_render_pipeline(descriptor)
-        };
-        Ok(Self {
-            color: attachment(COLOR),
-            depth: (kind.depth != DepthUse::Absent).then(|| attachment(DEPTH)),
-            pipeline: kind.describe(gpu.probe_module()?, vertex, create),
-        })
+        });
+        Ok(Self { targets: Targets::new(gpu, size, kind), pipeline })
     }
 
-    pub(crate) fn pass<'a>(
+    pub(super) fn pass<'a>(
         &self,
         encoder: &'a mut wgpu::CommandEncoder,
         occlusion_query_set: Option<&wgpu::QuerySet>,
     ) -> wgpu::RenderPass<'a> {
-        let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
-            label: Some(LABEL),
-            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
-                view: &self.color,
-                depth_slice: None,
-                resolve_target: None,
-                ops: Default::default(),
-            })],
-            depth_stencil_attachment: self.depth.as_ref().map(|view| {
-                wgpu::RenderPassDepthStencilAttachment {
-                    view,
-                    depth_ops: Some(wgpu::Operations {
-                        load: wgpu::LoadOp::Clear(0.9),
-                        store: wgpu::StoreOp::Store,
-                    }),
-                    stencil_ops: None,
-                }
-            }),
-            occlusion_query_set,
-            ..Default::default()
-        });
+        let mut pass = self.targets.pass(encoder, occlusion_query_set, None);
         pass.set_pipeline(&self.pipeline);
         pass
     }
@@ -200,7 +68,7 @@ impl Gpu {
     /// Clears [`Quirk::IndirectDrawsStartAtZero`] if a shader sees an indirect draw's numbers.
     pub(crate) async fn try_indirect_draw(&mut self) -> Result<()> {
         let arguments = bytemuck::bytes_of(&[3u32, 1, 3, 5]);
-        let arguments = self.filled_buffer(LABEL, arguments, Usage::INDIRECT)?;
+        let arguments = self.filled_buffer(LABEL, arguments, BufferUsages::INDIRECT)?;
         let record = |encoder: &mut _, set: &_| {
             let rig = Rig::new(self, [1, 1], "numbered", DrawKind::PLAIN)?;
             let mut pass = rig.pass(encoder, Some(set));
@@ -227,11 +95,11 @@ impl Gpu {
         let draws = DrawKind::DRAWS.len();
         let record = |encoder: &mut _, set: &_| {
             for (first_slot, &kind) in (0..).step_by(draws).zip(kinds) {
-                let rig = Rig::new(self, DrawKind::SIZE, "layers", kind)?;
+                let rig = Rig::new(self, DrawKind::SIZE, "scene", kind)?;
                 let mut pass = rig.pass(encoder, Some(set));
-                for (slot, vertices) in (first_slot..).zip(DrawKind::DRAWS) {
-                    pass.begin_occlusion_query(slot);
-                    pass.draw(vertices, 0..1);
+                for draw in 0..draws as u32 {
+                    pass.begin_occlusion_query(first_slot + draw);
+                    kind.draw(&mut pass, draw);
                     pass.end_occlusion_query();
                 }
             }
@@ -251,7 +119,8 @@ impl Gpu {
         record: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::QuerySet) -> Result<()>,
     ) -> Result<Vec<u64>> {
         let size = u64::from(count) * 8;
-        let resolved = self.create_buffer(LABEL, size, Usage::QUERY_RESOLVE | Usage::COPY_SRC)?;
+        let resolved =
+            self.create_buffer(LABEL, size, BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC)?;
         let set = self.create_set(ty, count)?;
         self.checked(|_| {
             let mut encoder = self.create_encoder(LABEL);

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use wgpu::BufferUsages as Usage;
+use wgpu::BufferUsages;
 
-use super::probe::{DrawKind, Rig};
+use super::probe::Rig;
+use super::scenes::DrawKind;
 use super::{Gpu, once};
 use crate::error::Result;
 
@@ -43,12 +44,12 @@ impl Gpu {
             let indices = self.filled_buffer(
                 "wgpu-query probe",
                 bytemuck::cast_slice(&indices),
-                Usage::INDEX,
+                BufferUsages::INDEX,
             )?;
             let runs = if self.counts_runs {
-                self.runs_by_shader(&indices, patterns)?
+                self.invocations_by_shader(&indices, patterns)?
             } else {
-                self.runs_by_query_set(&indices, patterns)?
+                self.invocations_by_query_set(&indices, patterns)?
             };
             // A smaller size may miss too, on a driver that shades vertices in whole batches.
             let held = (1..=LARGEST).zip(runs).filter(|&(size, runs)| runs <= u64::from(size));
@@ -59,7 +60,7 @@ impl Gpu {
     }
 
     /// How often the vertex shader runs for each draw of `indices`.
-    fn runs_by_query_set(
+    fn invocations_by_query_set(
         &self,
         indices: &wgpu::Buffer,
         draws: Vec<Range<u32>>,
@@ -81,10 +82,15 @@ impl Gpu {
     }
 
     /// The same, as the shader counts it.
-    fn runs_by_shader(&self, indices: &wgpu::Buffer, draws: Vec<Range<u32>>) -> Result<Vec<u64>> {
-        let (size, usage) = (draws.len() as u64 * 4, Usage::STORAGE | Usage::COPY_SRC);
+    fn invocations_by_shader(
+        &self,
+        indices: &wgpu::Buffer,
+        draws: Vec<Range<u32>>,
+    ) -> Result<Vec<u64>> {
+        let size = draws.len() as u64 * 4;
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
         let runs = self.create_buffer("wgpu-query probe", size, usage)?;
-        let module = self.shader(include_str!("../../../shaders/vertex_runs.wgsl"))?;
+        let module = self.shader(include_str!("../../../shaders/vertex_invocations.wgsl"))?;
         let rig = self.checked(|_| Rig::new(self, [8, 8], "specks", DrawKind::PLAIN))??;
         let pipeline = self.checked(|device| {
             DrawKind::PLAIN.describe(&module, "specks", |own| device.create_render_pipeline(own))
@@ -107,13 +113,17 @@ impl Gpu {
 
     pub(crate) fn measure_peaks(&self) -> Result<()> {
         const SIDE: u32 = 512;
-        const LAYERS: u32 = 32;
+        const OVERDRAW: u32 = 32;
         const VERTICES: u32 = 300_000;
         once(&self.peaks, || {
             let bytes = (16 << 20).min(self.limits.max_buffer_size & !3);
-            let source =
-                self.filled_buffer("wgpu-query probe", &vec![1; bytes as usize], Usage::COPY_SRC)?;
-            let destination = self.create_buffer("wgpu-query probe", bytes, Usage::COPY_DST)?;
+            let source = self.filled_buffer(
+                "wgpu-query probe",
+                &vec![1; bytes as usize],
+                BufferUsages::COPY_SRC,
+            )?;
+            let destination =
+                self.create_buffer("wgpu-query probe", bytes, BufferUsages::COPY_DST)?;
             let draw = |amount, size, vertex, vertices: u32, instances: u32| {
                 let rig =
                     self.checked(|_| Rig::new(self, [size; 2], vertex, DrawKind::PLAIN))??;
@@ -127,7 +137,7 @@ impl Gpu {
                 })?,
                 vertices: draw(VERTICES.into(), 8, "outside", VERTICES, 1)?,
                 triangles: draw((VERTICES / 3).into(), 8, "specks", VERTICES, 1)?,
-                samples: draw((SIDE * SIDE * LAYERS).into(), SIDE, "cover", 3, LAYERS)?,
+                samples: draw((SIDE * SIDE * OVERDRAW).into(), SIDE, "cover", 3, OVERDRAW)?,
             })
         })
         .map(drop)

@@ -61,9 +61,8 @@ impl<'a> Scratch<'a> {
             });
             let whole =
                 [self.workspace()?].into_iter().chain(heap).map(wgpu::Buffer::as_entire_binding);
-            let (pipeline, group) =
-                self.gpu.bound_kernel(kernel, [jobs].into_iter().chain(whole))?;
-            Kernel::dispatch(encoder, &pipeline, &group, count as u32);
+            let dispatch = self.gpu.bound_kernel(kernel, [jobs].into_iter().chain(whole))?;
+            dispatch.record_jobs(encoder, count as u32);
             self.gpu.activity.dispatches.add(1);
         }
         Ok(())

@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use super::pool::Pool;
 use crate::error::{Error, Result};
 use crate::internal::base::util::lock;
 
@@ -13,6 +14,9 @@ use crate::internal::base::util::lock;
 pub(crate) const PAGE_SLOTS: u32 = wgpu::QUERY_SET_MAX_QUERIES;
 /// Ranges start at multiples of this, which keeps resolve offsets at multiples of 256 bytes.
 pub(crate) const BLOCK_SLOTS: u32 = PAGE_SLOTS / u128::BITS;
+
+/// For each pool.
+const MAX_IDLE_BYTES: u64 = 32 << 20;
 
 #[derive(Debug)]
 struct Page<P> {
@@ -63,8 +67,8 @@ impl<P> Drop for Lease<P> {
 
 #[derive(Debug)]
 pub(crate) struct SlotPool<P> {
-    /// Each page, and whether it was leased since the last trim.
-    pages: Mutex<Vec<(Arc<Page<P>>, bool)>>,
+    pages: Mutex<Pool<Page<P>>>,
+    slot_bytes: u64,
     max_pages: usize,
     smallest_page: u32,
     is_reused: bool,
@@ -72,7 +76,13 @@ pub(crate) struct SlotPool<P> {
 
 impl<P> SlotPool<P> {
     pub(crate) fn new(max_pages: usize, smallest_page: u32) -> Self {
-        Self { pages: Mutex::default(), max_pages, smallest_page, is_reused: true }
+        let pages = Mutex::new(Pool::new(MAX_IDLE_BYTES, usize::MAX));
+        Self { pages, slot_bytes: 8, max_pages, smallest_page, is_reused: true }
+    }
+
+    /// For slots that hold more than one word.
+    pub(crate) fn with_slot_bytes(self, slot_bytes: u64) -> Self {
+        Self { slot_bytes, ..self }
     }
 
     /// A pool whose every lease has slots that were never written.
@@ -90,13 +100,8 @@ impl<P> SlotPool<P> {
     ) -> Result<Lease<P>> {
         let blocks = |slots: u32| slots.clamp(1, PAGE_SLOTS).div_ceil(BLOCK_SLOTS);
         let mut pages = lock(&self.pages);
-        let full = pages.len() >= self.max_pages;
-        // The earliest pages are tried first, so that the others fall idle after a burst.
-        let mut find = |count| {
-            pages
-                .iter_mut()
-                .find_map(|(page, used)| Lease::take(page, count).inspect(|_| *used = true))
-        };
+        let full = pages.items().len() >= self.max_pages;
+        let mut find = |count| pages.find(|page| Lease::take(page, count));
         let count = blocks(wanted.max(needed));
         if let Some(lease) = find(count) {
             return Ok(lease);
@@ -111,28 +116,31 @@ impl<P> SlotPool<P> {
             pages.clear();
         }
         // Each page doubles the pool, so that there are few.
-        let so_far = pages.iter().map(|(page, _)| page.blocks).sum();
+        let so_far = pages.items().map(|page| page.blocks).sum();
         let size = count.max(so_far).max(blocks(self.smallest_page));
         let size = size.next_power_of_two().min(u128::BITS);
-        let (contents, blocks) = (create(size * BLOCK_SLOTS)?, u128::MAX >> (u128::BITS - count));
-        let page = Arc::new(Page {
-            contents,
+        let slots = size * BLOCK_SLOTS;
+        let blocks = u128::MAX >> (u128::BITS - count);
+        let page = Page {
+            contents: create(slots)?,
             blocks: size,
             leased: Mutex::new(blocks),
             is_reused: self.is_reused,
-        });
-        pages.push((Arc::clone(&page), true));
-        Ok(Lease { page, blocks })
+        };
+        Ok(Lease { page: pages.add(page, u64::from(slots) * self.slot_bytes), blocks })
     }
 
     /// Frees the pages that nobody has leased since the last call.
     pub(crate) fn trim(&self) {
-        lock(&self.pages)
-            .retain_mut(|(page, used)| std::mem::take(used) || Arc::strong_count(page) > 1);
+        lock(&self.pages).trim();
     }
 
     pub(crate) fn pages(&self) -> usize {
-        lock(&self.pages).len()
+        lock(&self.pages).size().0
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        lock(&self.pages).size().1
     }
 }
 
@@ -224,7 +232,7 @@ mod tests {
 
     /// A GPU that leaves a slot as it was when a query draws nothing.
     #[test]
-    fn a_single_use_slot_never_holds_an_older_answer() {
+    fn a_single_use_slot_never_holds_an_older_result() {
         for (pool, expected) in [(SlotPool::new(9, 128), true), (SlotPool::single_use(128), false)]
         {
             let is_stale = (0..100).any(|frame| {

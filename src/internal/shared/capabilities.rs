@@ -4,7 +4,7 @@ use wgpu::Features;
 
 use crate::error::{Error, Result};
 use crate::internal::base::quirks::Quirk;
-use crate::internal::counting::check_counters_ahead;
+use crate::internal::counting::check_shader_counting;
 use crate::internal::gpu::Gpu;
 use crate::internal::ledger::Channel;
 use crate::options::{Counting, Options};
@@ -47,21 +47,22 @@ impl Capabilities {
     pub(super) async fn detect(gpu: &Gpu, options: &Options) -> Result<Self> {
         let has_occlusion_queries = !gpu.quirks.has(Quirk::NoOcclusionQueries);
         let query_set_counts = has_occlusion_queries && gpu.query_set_counts().await?;
-        if gpu.has_compute() {
-            check_counters_ahead(gpu).await?;
-        }
         let hardware = query_set_counts.then_some(Counting::Hardware);
         let shader = gpu.has_compute().then_some(Counting::Shader);
+        let counting = match options.counting {
+            Counting::Auto => hardware.or(shader),
+            Counting::Hardware => hardware,
+            Counting::Shader => shader,
+        };
+        if counting == Some(Counting::Shader) {
+            gpu.trust(check_shader_counting(gpu).await?);
+        }
         let has_ticks_between_passes = gpu.has(Features::TIMESTAMP_QUERY_INSIDE_ENCODERS)
             || gpu.limits.max_compute_workgroups_per_dimension > 0;
         let pipeline_statistics =
             gpu.has(Features::PIPELINE_STATISTICS_QUERY) && options.statistics != Counting::Shader;
         Ok(Self {
-            counting: match options.counting {
-                Counting::Auto => hardware.or(shader),
-                Counting::Hardware => hardware,
-                Counting::Shader => shader,
-            },
+            counting,
             query_set_counts,
             timestamps: if !gpu.has(Features::TIMESTAMP_QUERY) || !has_ticks_between_passes {
                 TimestampSupport::Unsupported
@@ -91,7 +92,7 @@ impl Capabilities {
             Some(_) => Ok(Channel::Occlusion),
             None if !self.has_occlusion_queries => Err(Error::unsupported(
                 what,
-                "wgpu's occlusion queries give no answers here, so it takes compute shaders, which \
+                "wgpu's occlusion queries give no results here, so it takes compute shaders, which \
                  WebGL2 lacks, and `Counting::Auto` or `Counting::Shader`",
             )),
             None => Err(Error::unsupported(

@@ -8,7 +8,7 @@ use super::reduced_shaders::{Kept, keeping};
 use super::times::TRIES;
 use crate::error::{Result, Uncountable::NoRedraw};
 use crate::internal::base::util::lock;
-use crate::internal::counting::{Countable, Program};
+use crate::internal::counting::{Blueprint, Countable};
 use crate::internal::gpu::{Gpu, once_or_never, texture_descriptor};
 use crate::internal::ledger::{Channel, Experiment};
 use crate::internal::replay::commands::{
@@ -69,7 +69,7 @@ impl Laboratory {
         planner: &mut Planner,
         operands: &mut Operands,
     ) -> Result<()> {
-        let blueprint = countable.blueprint().ok_or(NoRedraw("its shaders cannot be read"))?;
+        let blueprint = blueprint(gpu, countable)?;
         if blueprint.traits.writes_storage {
             // The draw that marks a batch's boxes is ours, so the application cannot pause it.
             let refusal = NoRedraw("its shader writes storage").into();
@@ -106,7 +106,8 @@ impl Laboratory {
             resolve_target: None,
             ops: wgpu::Operations { load: wgpu::LoadOp::Load, store: wgpu::StoreOp::Store },
         };
-        let (label, colors) = (Some(LABEL.into()), vec![Some(color)]);
+        let label = Some(LABEL.into());
+        let colors = vec![Some(color)];
         let attachments = Arc::new(Attachments { label, colors, ..Attachments::default() });
         let variants = variants(experiment).1.len();
         Ok(Redraws {
@@ -142,6 +143,10 @@ impl Laboratory {
     }
 }
 
+fn blueprint<'a>(gpu: &Gpu, countable: &'a Countable) -> Result<&'a Blueprint> {
+    countable.blueprint(gpu).map_err(|_| NoRedraw("its shaders cannot be read").into())
+}
+
 /// The pipeline with so much kept of `stage`, for a target of ours and with no depth test.
 fn pipeline<'a>(
     gpu: &Gpu,
@@ -151,21 +156,19 @@ fn pipeline<'a>(
 ) -> Result<&'a wgpu::RenderPipeline> {
     let is_vertex = stage == ShaderStage::Vertex;
     let build = || {
-        let mut blueprint =
-            countable.blueprint().ok_or(NoRedraw("its shaders cannot be read"))?.clone();
-        (blueprint.depth_stencil, blueprint.multisample) = Default::default();
+        let mut blueprint = blueprint(gpu, countable)?.clone();
         if is_vertex {
-            blueprint.set_vertex(gpu, keeping(&blueprint.vertex.stage, kept))?;
+            blueprint.rewrite_vertex(gpu, |stage| keeping(stage, kept))?;
+            blueprint.descriptor.fragment = None;
         }
-        let program = match blueprint.fragment.as_ref().filter(|_| !is_vertex) {
-            Some(own) => own,
-            None => &Program::blank(false)?,
-        };
+        blueprint.rewrite_fragment(gpu, |stage| keeping(stage, kept))?;
+        blueprint.descriptor.depth_stencil = None;
+        blueprint.descriptor.multisample = Default::default();
         // Without blending, a tiled GPU would shade only the last fragment of each pixel.
         let blend = Some(wgpu::BlendState::ALPHA_BLENDING);
-        let target = Some(wgpu::ColorTargetState { blend, ..FORMAT.into() });
-        let fragment = Some((keeping(&program.stage, kept), program));
-        blueprint.create(gpu, &countable.plain, None, fragment, &[target])
+        blueprint.descriptor.targets =
+            vec![Some(wgpu::ColorTargetState { blend, ..FORMAT.into() })];
+        blueprint.create(gpu, None)
     };
     let cell = &countable.redraws[usize::from(is_vertex) * Kept::ALL.len() + kept as usize];
     once_or_never(cell, build)

@@ -88,7 +88,8 @@ struct Adder<'a> {
 impl Adder<'_> {
     fn keep_fetches(&mut self, block: &mut Block, info: &FunctionInfo) {
         for (mut statement, span) in std::mem::take(block).span_into_iter() {
-            let (mut inner, mut emitted) = (Vec::new(), Vec::new());
+            let mut inner = Vec::new();
+            let mut emitted = Vec::new();
             match &mut statement {
                 Statement::Emit(range) => emitted.extend(range.clone()),
                 Statement::Block(own) => inner.push(own),
@@ -99,7 +100,9 @@ impl Adder<'_> {
                 }
                 _ => {}
             }
-            inner.into_iter().for_each(|inner| self.keep_fetches(inner, info));
+            for inner in inner {
+                self.keep_fetches(inner, info);
+            }
             block.push(statement, span);
             emitted.retain(|&value| self.is_fetch(value, info));
             for value in emitted {
@@ -114,7 +117,7 @@ impl Adder<'_> {
             Expression::Load { pointer } => {
                 match info[pointer].ty.inner_with(self.types).pointer_space() {
                     Some(AddressSpace::Storage { .. }) => true,
-                    // One at a fixed place is read once for many runs.
+                    // One at a fixed place is read once for many invocations.
                     Some(AddressSpace::Uniform) => self.is_indexed(pointer),
                     _ => false,
                 }

@@ -1,4 +1,4 @@
-//! What the ticks of an experiment show. A log has those of one segment after another's.
+//! What the timestamps of an experiment show. A log has those of one segment after another's.
 
 /// How often each variant is drawn. The shortest time counts, and the next shows the noise.
 pub(super) const TRIES: usize = 3;
@@ -8,7 +8,8 @@ const LEAST_PART: u64 = 5;
 
 /// The time of each of `N` variants, and how far all of them together may be off.
 fn times<const N: usize>(log: &[u64]) -> ([u64; N], u64) {
-    let (mut best, mut noise) = ([0; N], 0);
+    let mut best = [0; N];
+    let mut noise = 0;
     for ticks in log.chunks_exact(N * TRIES + 1) {
         let time = |pass: usize| ticks[pass + 1].saturating_sub(ticks[pass]);
         noise += step(ticks);

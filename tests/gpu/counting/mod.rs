@@ -1,7 +1,9 @@
 //! Exact sample counts.
 
 pub mod descriptors;
+pub mod effects;
 pub mod pipelines;
+pub mod preparing;
 pub mod property;
 pub mod scenes;
 #[cfg(all(feature = "glsl", feature = "spirv"))]

@@ -70,6 +70,37 @@ fn a_hundred_thousand_frames_keep_memory_flat() {
 }
 
 #[test]
+fn a_window_that_is_dragged_keeps_a_few_attachments() {
+    on(&[Profile::Dx12.setup()], |rig| {
+        let foliage = Style { holes: true, write: true, ..Style::default() };
+        let mut context = rig.engine().context()?;
+        let mut textures_at_first = None;
+        for frame in 0..60 {
+            let size = [SIDE + frame, SIDE];
+            let canvas = Canvas::new(&context, size, 1)?;
+            context.set_target(&canvas.target)?;
+            context.clear(None, Some(1.0), None)?;
+            let samples = rig.around::<Occlusion>(&mut context, |context| {
+                rig.painter.draw(context, wall().style(foliage))
+            })?;
+            let pixels = u64::from(size[0] * size[1]);
+            assert_eq!(samples, pixels / 2);
+            let usage = rig.usage();
+            // This device counts in `Rgba16Float`.
+            let is_bounded = (1..=5).contains(&usage.attachments)
+                && (pixels * 8..=5 * pixels * 8).contains(&usage.attachment_bytes)
+                && usage.query_set_bytes == 4096 * 8;
+            assert!(is_bounded, "{usage:?}");
+            if frame >= 10 {
+                let [_, textures, ..] = objects(rig);
+                assert!(textures <= *textures_at_first.get_or_insert(textures));
+            }
+        }
+        Ok(())
+    });
+}
+
+#[test]
 fn pools_shrink_again_after_a_burst() {
     on_full_devices(|rig| {
         let (query, mut context) = (rig.create::<BinaryOcclusion>()?, rig.context()?);

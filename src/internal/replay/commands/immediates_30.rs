@@ -62,8 +62,8 @@ impl State {
         }
         let own = words_before(end_for(&owners, &bindings.pipeline));
         let size = match &bindings.pipeline {
-            Bound::Countable(pipeline) => pipeline.immediate_size,
-            Bound::Compute(_, Some(pipeline)) => Some(pipeline.immediate_size),
+            Bound::Countable(pipeline) => pipeline.immediate_size(),
+            Bound::Compute(_, Some(pipeline)) => pipeline.immediate_size(),
             _ => None,
         };
         if let Some(size) = size {

@@ -19,18 +19,18 @@ struct Attachment {
 }
 
 @group(0) @binding(0) var<storage, read_write> tally: Tally;
-// The boxes in clip space, for `erase_layers.wgsl`.
+// The boxes in clip space, for `erase_counts.wgsl`.
 @group(0) @binding(1) var<storage, read_write> drawn: array<vec4f, 4>;
 // lavapipe would compile the shader anew at each dispatch for a uniform that bounds a loop.
 @group(0) @binding(2) var<storage, read> attachment: Attachment;
-@group(0) @binding(3) var layers: texture_2d<f32>;
+@group(0) @binding(3) var counts: texture_2d<f32>;
 
-// This and the type of `layers` are changed for a multisampled attachment.
+// This and the type of `counts` are changed for a multisampled attachment.
 const IS_MULTISAMPLED = false;
 const OVERFLOWED = 0x80000000u;
 
 @compute @workgroup_size(64)
-fn sum_layers(@builtin(global_invocation_id) id: vec3u) {
+fn sum_counts(@builtin(global_invocation_id) id: vec3u) {
     let lane = id.y;
     let end = min(tally.boxes[lane].zw, attachment.size);
     let start = min(~tally.boxes[lane].xy, end);
@@ -49,7 +49,7 @@ fn sum_layers(@builtin(global_invocation_id) id: vec3u) {
     for (var at = id.x; at < size.x * size.y; at += attachment.invocations) {
         let pixel = start + vec2u(at % size.x, at / size.x);
         for (var index = 0u; index < loads; index++) {
-            let count = round(dot(textureLoad(layers, pixel, i32(index)), weights));
+            let count = round(dot(textureLoad(counts, pixel, i32(index)), weights));
             sum.x += u32(count);
             sum.y += u32(sum.x < u32(count));
             most = max(most, count);
