@@ -207,7 +207,9 @@ pub fn ground(pitch: f32, pavement: f32) -> Shape {
             let corner = out * (pitch / 2.0 - from_centre) + along * start + Vec3::Y * 0.02;
             shape.quad(corner, along * long, -out * wide, [226, 224, 210, 0]);
         };
-        (-3..3).for_each(|dash| paint(0.0, dash as f32 * 7.0 + 2.0, 0.08, 3.0));
+        for dash in -3..3 {
+            paint(0.0, dash as f32 * 7.0 + 2.0, 0.08, 3.0);
+        }
         for (stripe, end) in (0..5).flat_map(|stripe| [(stripe, -1.0), (stripe, 1.0)]) {
             paint(0.25 + stripe as f32, end * (pavement / 2.0 - 1.5) - 1.2, 0.5, 2.4);
         }

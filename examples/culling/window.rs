@@ -153,7 +153,8 @@ impl Viewer<'_> {
         let digits =
             [KeyCode::Digit1, KeyCode::Digit2, KeyCode::Digit3, KeyCode::Digit4, KeyCode::Digit5];
         if let Some(digit) = digits.iter().position(|&digit| digit == key) {
-            (self.mode, self.frozen) = (Mode::ALL[digit], None);
+            self.mode = Mode::ALL[digit];
+            self.frozen = None;
         } else if key == KeyCode::KeyF && self.frozen.take().is_none() {
             self.frozen = Some(self.drawn.clone());
         }

@@ -148,7 +148,8 @@ impl Objects {
     fn add_page(&mut self, mesh: u32, lowest: u32, ids: &[u32]) -> u32 {
         let number = self.spare_pages.pop().unwrap_or(self.pages.len() as u32);
         let page = self.pages.edit(number);
-        (page.mesh, page.count) = (mesh, ids.len() as u32);
+        page.mesh = mesh;
+        page.count = ids.len() as u32;
         page.ids[..ids.len()].copy_from_slice(ids);
         self.directory.insert((mesh, lowest), number);
         self.meshes[mesh as usize].pages += 1;

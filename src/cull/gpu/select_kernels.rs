@@ -72,7 +72,7 @@ impl Storage {
         if bytes as u64 > largest {
             return Err(Error::unsupported(
                 "culling so many objects or meshes on the GPU",
-                "their tables exceed the largest storage binding",
+                "their tables exceed `max_storage_buffer_binding_size`; raise it, or use several cullers",
             ));
         }
         let size = (bytes as u64).max(256).next_power_of_two().min(largest & !3);

@@ -34,7 +34,7 @@ const FIRST_CANDIDATE: u64 = 32;
 /// Mirrors `Frame` in `select.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-struct Frame {
+struct FrameUniforms {
     lens: Lens,
     first_list: u32,
     objects: u32,
@@ -79,7 +79,7 @@ pub(in crate::cull) struct History {
 /// One frame's lists.
 #[derive(Debug)]
 pub(in crate::cull) struct Selection {
-    frame: Frame,
+    frame: FrameUniforms,
     candidates: wgpu::Buffer,
     listing: [Dispatch; 3],
     pub(in crate::cull) draws: wgpu::Buffer,
@@ -109,7 +109,7 @@ impl Selector {
             markers: Default::default(),
             frame: gpu.create_buffer(
                 LABEL,
-                size_of::<Frame>() as u64,
+                size_of::<FrameUniforms>() as u64,
                 Usage::UNIFORM | Usage::COPY_DST,
             )?,
             candidates: Storage::default(),
@@ -141,13 +141,14 @@ impl Selector {
             if mesh.objects > 0 && lens.sees(&mesh.bounds) {
                 meshes.push((number, length.into()..(length + mesh.objects).into()));
             }
-            (pages, length) = (pages + mesh.pages, length + mesh.objects);
+            pages += mesh.pages;
+            length += mesh.objects;
         }
         if meshes.is_empty() {
             return Ok(None);
         }
         let ids = objects.boxes().len();
-        let frame = Frame {
+        let frame = FrameUniforms {
             lens: *lens,
             first_list: 0,
             objects: ids as u32,
@@ -244,7 +245,7 @@ impl Selector {
         } else {
             history.batch.test_in(stream, lens, objects.boxes())?;
         }
-        let first_list = std::mem::offset_of!(Frame, first_list) as u64;
+        let first_list = std::mem::offset_of!(FrameUniforms, first_list) as u64;
         stream.upload(&self.frame, first_list, &(List::SecondRound as u32).to_ne_bytes());
         selection.fill(stream, 2);
         Ok(())

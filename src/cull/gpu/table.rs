@@ -37,7 +37,9 @@ impl Alarm {
 
 impl Drop for Alarm {
     fn drop(&mut self) {
-        self.0.iter().for_each(|flag| flag.store(true, Ordering::Relaxed));
+        if let Some(flag) = &self.0 {
+            flag.store(true, Ordering::Relaxed);
+        }
     }
 }
 
@@ -56,12 +58,15 @@ impl<T: Pod> Table<T> {
             self.items.resize(index as usize + 1, T::zeroed());
         }
         self.changed.take_if(|changed| changed.len() >= self.items.len() / 8);
-        self.changed.iter_mut().for_each(|changed| changed.push(index));
+        if let Some(changed) = &mut self.changed {
+            changed.push(index);
+        }
         &mut self.items[index as usize]
     }
 
     pub(in crate::cull) fn replace(&mut self, items: Vec<T>) {
-        (self.items, self.changed) = (items, None);
+        self.items = items;
+        self.changed = None;
     }
 
     /// Brings the copy up to date at this point of the stream, so that what was recorded earlier
@@ -73,7 +78,7 @@ impl<T: Pod> Table<T> {
     ) -> Result<wgpu::Buffer> {
         let (gpu, bytes) = (&stream.core.gpu, bytemuck::cast_slice(&self.items));
         let is_new = !self.copy.holds(bytes.len());
-        let rejections = std::mem::replace(&mut self.rejections, gpu.activity.rejections.add(0));
+        let rejections = std::mem::replace(&mut self.rejections, gpu.activity.rejections.get());
         let is_spoiled =
             self.is_spoiled.swap(false, Ordering::Relaxed) || rejections != self.rejections;
         // After an error, it stays `None`.
