@@ -3,6 +3,7 @@
 use std::task::Poll;
 
 use anyhow::{Result, ensure};
+use wgpu::CompareFunction::{self, Less, LessEqual};
 use wgpu_query::{
     BinaryOcclusion, Bracket, Counting, Draw, Engine, Occlusion, Options, PipelineStatistics,
     Query, Record, RenderPipeline,
@@ -34,6 +35,7 @@ impl<'a> Scene<'a> {
         size: [u32; 2],
         samples: u32,
         fragment: &str,
+        compare: CompareFunction,
     ) -> Result<Self> {
         let module = &engine
             .create_shader_module(wgpu::include_wgsl!("../../shaders/examples/foliage.wgsl"))?;
@@ -55,7 +57,10 @@ impl<'a> Scene<'a> {
                 compilation_options: Default::default(),
                 targets: &[Some(COLOR.into())],
             }),
-            depth_stencil: Some(crate::stage::depth_test(true)),
+            depth_stencil: Some(wgpu::DepthStencilState {
+                depth_compare: Some(compare),
+                ..crate::stage::depth_test(true)
+            }),
             primitive: Default::default(),
             multisample: wgpu::MultisampleState { count: samples, ..Default::default() },
             multiview_mask: None,
@@ -123,13 +128,14 @@ pub fn figures(stage: &Stage) -> Result<Figures> {
         stage.engine_that_counts_in_shaders()?
     };
     let mut figures = Vec::new();
-    for (names, samples, fragment, count) in [
-        (["counting.opaque", "counting.opaque.4k"], 1, "opaque", 1024),
-        (["counting.cutout", "counting.cutout.4k"], 1, "cutout", 512),
-        (["counting.msaa", "counting.msaa.4k"], 4, "opaque", 4096),
+    for (name, name_at_4k, samples, fragment, compare, count) in [
+        ("counting.opaque", Some("counting.opaque.4k"), 1, "opaque", Less, 1024),
+        ("counting.cutout", Some("counting.cutout.4k"), 1, "cutout", Less, 512),
+        ("counting.msaa", Some("counting.msaa.4k"), 4, "opaque", Less, 4096),
+        ("counting.msaa.or_equal", None, 4, "opaque", LessEqual, 4096),
     ] {
         let rounds_at = |size, rounds| {
-            let scene = Scene::new(stage, &engine, size, samples, fragment)?;
+            let scene = Scene::new(stage, &engine, size, samples, fragment, compare)?;
             race(
                 rounds,
                 &mut scene.frames::<Occlusion>(SQUARES, move |samples| samples == count)?,
@@ -142,9 +148,11 @@ pub fn figures(stage: &Stage) -> Result<Figures> {
             )
         };
         let small = rounds_at(SIZE, 15)?;
-        figures.push((names[0], ratio(&small, Cost::frame)));
-        if !std::env::args().any(|argument| argument == "--small") {
-            figures.push((names[1], added(&rounds_at([3840, 2160], 9)?) / added(&small)));
+        figures.push((name, ratio(&small, Cost::frame)));
+        if let Some(name_at_4k) = name_at_4k
+            && !std::env::args().any(|argument| argument == "--small")
+        {
+            figures.push((name_at_4k, added(&rounds_at([3840, 2160], 9)?) / added(&small)));
         }
     }
     Ok(figures)
@@ -154,7 +162,7 @@ pub fn figures(stage: &Stage) -> Result<Figures> {
 pub fn statistics(stage: &Stage) -> Result<Figures> {
     let options = Options::new().statistics(Counting::Shader);
     let engine = Engine::with_options(stage.device(), stage.engine.queue(), options)?;
-    let scene = Scene::new(stage, &engine, SIZE, 1, "opaque")?;
+    let scene = Scene::new(stage, &engine, SIZE, 1, "opaque", Less)?;
     let is_right = |all: PipelineStatistics| all.fragment_invocations == u64::from(SQUARES) * 1024;
     let rounds = race(
         15,

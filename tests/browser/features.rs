@@ -86,6 +86,84 @@ pub async fn a_full_g_buffer_is_drawn_and_not_counted() -> Result<()> {
     Ok(engine.validated().await?)
 }
 
+/// Counts a draw that covers the target, in each of a few frames.
+async fn count_covering(
+    stage: &mut Stage,
+    source: wgpu::ShaderModuleDescriptor<'_>,
+    fragment: &str,
+    layout: Option<&wgpu::PipelineLayout>,
+) -> Result<()> {
+    let module = &stage.engine.create_shader_module(source)?;
+    let pipeline = stage.engine.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        label: None,
+        layout,
+        vertex: wgpu::VertexState {
+            module,
+            entry_point: Some("cover"),
+            compilation_options: Default::default(),
+            buffers: &[],
+        },
+        fragment: Some(wgpu::FragmentState {
+            module,
+            entry_point: Some(fragment),
+            compilation_options: Default::default(),
+            targets: &[Some(COLOR.into())],
+        }),
+        primitive: Default::default(),
+        depth_stencil: None,
+        multisample: Default::default(),
+        multiview_mask: None,
+        cache: None,
+    })?;
+    let color = stage.canvas.color.create_view(&Default::default());
+    stage.context.set_target(&Target::new().color(&color))?;
+    stage.context.set_pipeline(&pipeline);
+    let query = stage.engine.create::<Occlusion>()?;
+    let [width, height] = stage.canvas.size;
+    for _ in 0..3 {
+        stage.context.bracket(&query, |context| context.draw(0..3, 0..1))?;
+        stage.context.flush()?;
+        expect("its samples", (&query).await?, u64::from(width * height))?;
+    }
+    Ok(stage.engine.validated().await?)
+}
+
+pub async fn a_shader_with_a_diagnostic_filter_is_counted() -> Result<()> {
+    let source = wgpu::include_wgsl!("../../shaders/tests/unfiltered.wgsl");
+    count_covering(&mut Stage::new(&webgpu().await?)?, source, "sloped", None).await
+}
+
+pub async fn a_layout_with_no_storage_buffer_to_spare_is_counted() -> Result<()> {
+    let mut stage = Stage::new(&webgpu().await?)?;
+    let device = stage.engine.device().clone();
+    let entry = |binding, ty| wgpu::BindGroupLayoutEntry {
+        binding,
+        visibility: wgpu::ShaderStages::FRAGMENT,
+        ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+        count: None,
+    };
+    let mut entries = vec![entry(0, wgpu::BufferBindingType::Uniform)];
+    for binding in 1..=device.limits().max_storage_buffers_per_shader_stage {
+        entries.push(entry(binding, wgpu::BufferBindingType::Storage { read_only: true }));
+    }
+    let descriptor = wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries };
+    let group_layout = device.create_bind_group_layout(&descriptor);
+    let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        bind_group_layouts: &[Some(&group_layout)],
+        ..Default::default()
+    });
+    let usage = wgpu::BufferUsages::UNIFORM | wgpu::BufferUsages::STORAGE;
+    let buffer = device.create_buffer(&canvas::buffer(16, usage));
+    let entries: Vec<_> = (0..entries.len() as u32)
+        .map(|binding| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
+        .collect();
+    let descriptor =
+        wgpu::BindGroupDescriptor { label: None, layout: &group_layout, entries: &entries };
+    stage.context.set_bind_group(0, &device.create_bind_group(&descriptor), &[]);
+    let source = wgpu::include_wgsl!("../../shaders/tests/features.wgsl");
+    count_covering(&mut stage, source, "tinted", Some(&layout)).await
+}
+
 pub async fn the_profiler_times_and_counts() -> Result<()> {
     let mut stage = Stage::new(&webgpu().await?)?;
     let profiler = Profiler::new(&stage.engine);

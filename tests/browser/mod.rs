@@ -41,6 +41,8 @@ const TESTS: &[(&str, Test)] = tests![
     features::every_type_answers_or_is_refused_at_creation,
     features::a_plain_pipeline_is_drawn_and_not_counted,
     features::a_full_g_buffer_is_drawn_and_not_counted,
+    features::a_shader_with_a_diagnostic_filter_is_counted,
+    features::a_layout_with_no_storage_buffer_to_spare_is_counted,
     features::the_profiler_times_and_counts,
     features::boxes_are_tested,
     features::the_gpu_culler_draws_only_what_shows,

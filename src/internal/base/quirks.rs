@@ -64,7 +64,7 @@ quirks! {
     /// tests allow for that.
     SignedDepth if (Gl, _),
     /// A query that begins as the driver's memory for the pass runs out also gets the samples of
-    /// earlier ones, as seen on Mesa 22. The driver is made to draw before that.
+    /// earlier ones, as seen on Mesa 22 and 26. The driver is made to draw before that.
     QueriesLeakWhenFull if (_, Driver::Llvmpipe(_)),
     /// Writing a timestamp makes the driver draw what it holds, as seen on Mesa 22. That stands in
     /// for the split that [`QueriesLeakWhenFull`](Quirk::QueriesLeakWhenFull) needs.
@@ -92,6 +92,9 @@ quirks! {
     /// The driver crashes if a statistics query begins after immediates were set in its pass, as
     /// wgpu does for an indirect dispatch. Seen on Mesa 22, and not on Mesa 26.
     StatisticsAfterImmediates if (Vulkan, Driver::Llvmpipe(..26)),
+    /// The driver compiles its shader for a resolve anew in every process, as seen on Mesa 22. A new
+    /// engine does not wait for that, and so tries the counting attachment only without MSAA.
+    ResolvesCompileSlowly if (Gl, Driver::Llvmpipe(_)),
 }
 
 #[derive(Clone, Copy)]

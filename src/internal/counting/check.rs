@@ -43,8 +43,14 @@ pub(crate) async fn check_shader_counting(gpu: &Gpu) -> Result<Trusted> {
         }
     }
     for kind in AttachmentKind::ALL {
-        let is_offered = !kind.is_wide || gpu.has(wgpu::Features::FLOAT32_BLENDABLE);
-        if is_offered && attachment_is_exact(gpu, kind).await? {
+        let is_exact = if kind.is_multisampled && gpu.quirks.has(Quirk::ResolvesCompileSlowly) {
+            trusted.attachments.contains(&AttachmentKind { is_multisampled: false, ..kind })
+        } else if kind.is_wide && !gpu.has(wgpu::Features::FLOAT32_BLENDABLE) {
+            false
+        } else {
+            attachment_is_exact(gpu, kind).await?
+        };
+        if is_exact {
             trusted.attachments.push(kind);
         }
     }

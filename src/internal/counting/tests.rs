@@ -43,6 +43,7 @@ fn every_way_passes_its_check_on_these_drivers() {
         for kind in AttachmentKind::ALL {
             let is_possible = !kind.is_wide || gpu.has(wgpu::Features::FLOAT32_BLENDABLE);
             assert_eq!(trusted.attachments.contains(&kind), is_possible, "{kind:?}");
+            assert!(!is_possible || pollster::block_on(check::attachment_is_exact(gpu, kind))?);
         }
         Ok(())
     });

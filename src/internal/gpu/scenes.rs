@@ -6,7 +6,8 @@ use super::{Gpu, texture_descriptor};
 
 const LABEL: &str = "wgpu-query probe";
 const COLOR: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8Unorm;
-const DEPTH: wgpu::TextureFormat = wgpu::TextureFormat::Depth32Float;
+/// llvmpipe would compile more code for a floating-point one.
+const DEPTH: wgpu::TextureFormat = wgpu::TextureFormat::Depth24Plus;
 pub(crate) const PROBE_WGSL: &str = include_str!("../../../shaders/probe.wgsl");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
