@@ -1,4 +1,4 @@
-# What .ci/dx12 and .ci/browser share. They source it.
+# What the scripts beside .ci/run share. They source it.
 
 project=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 caches=${XDG_CACHE_HOME:-$HOME/.cache}
@@ -30,3 +30,11 @@ need_packages() {
 # Debian's Rust comes with the source of std, so it can build for targets that rustup cannot fetch.
 debian_rust=(rustc-web rust-web-src cargo-web)
 debian_cargo=(env RUSTC=/usr/bin/rustc RUSTC_BOOTSTRAP=1 /usr/bin/cargo)
+
+# Leaves Debian's lavapipe as the only Vulkan driver, and llvmpipe for GL.
+use_software_drivers() {
+    need_packages mesa-vulkan-drivers vulkan-validationlayers libvulkan1 libegl1 libgl1-mesa-dri
+    unset WGPU_BACKEND WGPU_ADAPTER_NAME
+    VK_ICD_FILENAMES=$(dpkg -L mesa-vulkan-drivers | grep -E '/lvp_icd.*\.json$')
+    export VK_ICD_FILENAMES XDG_RUNTIME_DIR="${XDG_RUNTIME_DIR:-${TMPDIR:-/tmp}}"
+}

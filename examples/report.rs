@@ -65,6 +65,9 @@ fn run(arguments: &Arguments) -> Result<ExitCode> {
         return Ok(ExitCode::SUCCESS);
     }
     println!("{adapter}, {counting} counting");
+    if let Some(advice) = gpu::counting_advice(&engine) {
+        println!("{advice}");
+    }
     for ((name, _), answer) in TYPES.iter().zip(&answers) {
         match answer {
             Ok(answer) => print_field(name, answer, 0),

@@ -28,6 +28,8 @@ struct Arguments {
     scenes: Option<PathBuf>,
 }
 
+const NAME_WIDTH: usize = 18;
+
 struct Scene {
     name: String,
     lines: Vec<script::Line>,
@@ -72,7 +74,7 @@ fn run(arguments: &Arguments) -> Result<ExitCode> {
 }
 
 fn print_row(name: &str, text: &str) {
-    println!("{name:<18}{text}");
+    println!("{name:<NAME_WIDTH$}{text}");
 }
 
 fn describe_machine(adapter: &wgpu::Adapter) {
@@ -86,7 +88,11 @@ fn describe_machine(adapter: &wgpu::Adapter) {
 
 fn describe_engine(engine: &Engine) -> String {
     let timestamps = engine.capabilities().timestamps;
-    format!("{} counting, timestamps {timestamps:?}", gpu::counting_name(engine))
+    let row = format!("{} counting, timestamps {timestamps:?}", gpu::counting_name(engine));
+    match gpu::counting_advice(engine) {
+        Some(advice) => format!("{row}\n{:NAME_WIDTH$}{advice}", ""),
+        None => row,
+    }
 }
 
 fn list_quirks(engine: &Engine) -> String {

@@ -76,6 +76,14 @@ pub fn adapter_name(engine: &Engine) -> String {
     format!("{} ({})", info.name, info.backend)
 }
 
+/// What to tell someone whose samples are counted in shaders.
+pub fn counting_advice(engine: &Engine) -> Option<&'static str> {
+    (engine.capabilities().counting == Some(Counting::Shader)).then_some(
+        "Shaders count the samples. On DX12, Metal, desktop GL and Vulkan the GPU can do it faster: \
+         cargo run --example hardware-counts -- path/to/application",
+    )
+}
+
 pub fn counting_name(engine: &Engine) -> &'static str {
     match engine.capabilities().counting {
         Some(Counting::Hardware) => "hardware",
