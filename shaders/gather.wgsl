@@ -33,8 +33,12 @@ fn gather(@builtin(global_invocation_id) id: vec3u) {
     }
     let job = jobs[id.x];
     var sum = job.base;
+    // What is unknown stays so, whatever is added. A timestamp has no base, and is added to nothing.
+    var is_unknown = all(sum == UNKNOWN);
     if job.accumulate != 0u {
-        sum = add(sum, heap[job.destination]);
+        let before = heap[job.destination];
+        is_unknown = is_unknown || all(before == UNKNOWN);
+        sum = add(sum, before);
     }
     var high_bits = sum.y;
     for (var index = 0u; index < job.count; index++) {
@@ -42,10 +46,11 @@ fn gather(@builtin(global_invocation_id) id: vec3u) {
         high_bits |= value.y;
         sum = add(sum, value);
     }
-    if job.binary_destination != 0u {
-        if (high_bits & OVERFLOWED) != 0u {
-            sum = UNKNOWN;
-        }
+    let is_occlusion = job.binary_destination != 0u;
+    if is_unknown || (is_occlusion && (high_bits & OVERFLOWED) != 0u) {
+        sum = UNKNOWN;
+    }
+    if is_occlusion {
         heap[job.binary_destination] = vec2u(u32((sum.x | sum.y) != 0u), 0u);
     }
     heap[job.destination] = sum;

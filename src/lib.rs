@@ -67,19 +67,19 @@ pub use query::{
     PipelineStatistics, PipelineTimings, PixelTimings, Query, Timestamp, TimestampDisjoint,
     TimestampFrequency, VertexCache, VertexTimings, Visibility,
 };
-#[cfg(feature = "layer")]
-pub use record::Resolve;
 pub use record::context::{
     Context, InterfaceTimings, Managed, ResourceManager, ResourceStats, ResourceType, Target,
     VertexStats,
 };
 pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass, SinglePass};
+#[cfg(feature = "layer")]
+pub use record::{QueueQueries, Resolve};
 
 /// The traits whose methods record commands.
 pub mod prelude {
-    #[cfg(feature = "layer")]
-    pub use crate::Resolve;
     pub use crate::{Draw, Encode, Record};
+    #[cfg(feature = "layer")]
+    pub use crate::{QueueQueries, Resolve};
 }
 
 #[cfg(doctest)]

@@ -27,6 +27,8 @@ pub struct Usage {
     pub attachments: usize,
     /// The total size of those attachments. At most 512 MiB are kept besides the latest.
     pub attachment_bytes: u64,
+    /// CPU memory of emptied lists of commands, kept for later encoders. It is at most 64 MiB.
+    pub command_list_bytes: u64,
     /// wgpu render passes recorded so far. A pass that is split counts once for each piece.
     pub render_passes: u64,
     /// Dispatches of the engine's own compute shaders so far.
@@ -56,6 +58,7 @@ impl Engine {
             buffer_bytes,
             attachments,
             attachment_bytes,
+            command_list_bytes: core.spares.bytes() as u64,
             render_passes: core.gpu.activity.render_passes.get(),
             dispatches: core.gpu.activity.dispatches.get(),
             submissions: core.gpu.activity.submissions.get(),

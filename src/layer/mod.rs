@@ -34,7 +34,7 @@ mod observer;
 mod shared;
 
 pub(crate) use capture::compute_pass::compute_pass_stream;
-pub(crate) use capture::encoder::{encoder_stream, finish_recording, lend, take_back};
+pub(crate) use capture::encoder::{add_recording, encoder_stream, lend, take_back};
 pub(crate) use capture::render_pass::render_pass_stream;
 pub(crate) use objects::bundle::execute_bundles;
 pub(crate) use objects::compute_pipelines::set_compute_pipeline;
@@ -44,6 +44,7 @@ pub use objects::instance::{Wrapped, real, wrap};
 pub use objects::opening::wrap_device;
 pub use objects::pipelines::prepare;
 pub(crate) use objects::pipelines::set_pipeline;
+pub(crate) use objects::queue::encoder_for;
 #[allow(unused_imports, reason = "not every set of features watches")]
 pub(crate) use {
     objects::device::observe,

@@ -2,11 +2,9 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
-use wgpu::custom::{DispatchDevice, DispatchQueue};
+use wgpu::custom::DispatchDevice;
 
-use super::objects::bindings::SpareList;
 use super::observer::Observer;
-use crate::engine::Engine;
 use crate::internal::base::util::lock;
 use crate::internal::shared::Core;
 
@@ -14,27 +12,14 @@ use crate::internal::shared::Core;
 pub(super) struct Shared {
     pub(super) real: wgpu::Device,
     pub(super) inner: DispatchDevice,
-    /// The wrapped one.
-    #[cfg_attr(wgpu_30, expect(dead_code))]
-    pub(super) queue: DispatchQueue,
-    engines: Registry<Core>,
+    pub(super) engines: Registry<Core>,
     pub(super) observers: Registry<dyn Observer>,
-    pub(super) spare_slices: SpareList,
 }
 
 impl Shared {
-    pub(super) fn new(real: wgpu::Device, inner: DispatchDevice, queue: DispatchQueue) -> Self {
+    pub(super) fn new(real: wgpu::Device, inner: DispatchDevice) -> Self {
         let (engines, observers) = (Registry(Mutex::default()), Registry(Mutex::default()));
-        Self { real, inner, queue, engines, observers, spare_slices: SpareList::default() }
-    }
-
-    pub(super) fn add_engine(&self, engine: &Engine) {
-        self.engines.add(Arc::downgrade(&engine.core));
-    }
-
-    /// The newest that still exists.
-    pub(super) fn engine(&self) -> Option<Engine> {
-        self.engines.alive().pop().map(|core| Engine { core })
+        Self { real, inner, engines, observers }
     }
 }
 
@@ -49,7 +34,15 @@ impl<T: ?Sized> Registry<T> {
         items.push(item);
     }
 
+    pub(super) fn contains(&self, item: &Arc<T>) -> bool {
+        lock(&self.0).iter().any(|other| std::ptr::addr_eq(other.as_ptr(), Arc::as_ptr(item)))
+    }
+
     pub(super) fn alive(&self) -> Vec<Arc<T>> {
         lock(&self.0).iter().filter_map(Weak::upgrade).collect()
+    }
+
+    pub(super) fn newest(&self) -> Option<Arc<T>> {
+        lock(&self.0).iter().rev().find_map(Weak::upgrade)
     }
 }

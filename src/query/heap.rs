@@ -1,7 +1,7 @@
 //! Direct3D 12's query heaps. Each index is a query of the ledger whose value stays on the GPU.
 
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use wgpu::BufferUsages as Usage;
 
@@ -75,12 +75,7 @@ impl Engine {
         if !(1..=max).contains(&count) {
             return Err(HeapError::InvalidSize { count, max }.into());
         }
-        let values = core.gpu.create_buffer(
-            "wgpu-query heap",
-            stride * u64::from(count),
-            Usage::STORAGE | Usage::COPY_SRC,
-        )?;
-        let store = Arc::new(HeapStore { ty, count, values, slots: Mutex::default() });
+        let store = HeapStore::new(&core.gpu, ty, count)?;
         lock(&core.heaps).push(Arc::downgrade(&store));
         Ok(QueryHeap { core: Arc::clone(core), store })
     }
@@ -102,7 +97,8 @@ fn shape(core: &Core, ty: HeapQueryType) -> Result<Shape> {
 
 impl QueryHeap {
     /// Resolved in place of a value that cannot be known: an input-assembler statistic of an
-    /// indirect draw, or a count that overflowed the counting attachment.
+    /// indirect draw, a count that overflowed the counting attachment, or a query across encoders
+    /// that is found to have failed only when they are submitted.
     pub const UNKNOWN: u64 = crate::internal::base::heap_type::UNKNOWN;
 
     /// What the heap holds.
@@ -180,6 +176,13 @@ impl QueryHeap {
         Ok(())
     }
 
+    /// On a device that is not wrapped, nothing else may ever ask for them.
+    pub(crate) fn fetch_deferred_timestamps(&self) {
+        if self.store.ty == HeapType::Timestamp && self.core.capabilities.defers_timestamps {
+            self.core.pump();
+        }
+    }
+
     pub(crate) fn resolve(
         &self,
         stream: &mut Stream,
@@ -192,8 +195,8 @@ impl QueryHeap {
         let shape = self.check(stream, ty, start, count)?;
         let bytes = u64::from(count) * ty.size();
         check_aligned_buffer(buffer, Usage::COPY_DST, offset, bytes, 8)?;
-        // Word of a dropped recording may be waiting, and deferred timestamps need a poll.
-        let _changed = if shape.resident { self.core.drain() } else { self.core.pump() };
+        // Handle pending callbacks, so that dropped encoders and finished timestamps are noticed.
+        self.core.drain();
         let ticks = self.check_written(ty, start..start + count, shape)?;
         stream.planner.passes.check()?;
         if count == 0 {

@@ -22,6 +22,10 @@ pub trait Encode: Record + HasEncoder {
     /// Writes the values of `count` heap queries from `start` to `buffer`, on the GPU. `offset`
     /// must be a multiple of 8, and the buffer needs `COPY_DST`. No other byte of it changes.
     ///
+    /// Where timestamps are [deferred](crate::Options::defer_timestamps), their values come by way
+    /// of the CPU. Resolving them is then a read, and polls the device as
+    /// [`Query::poll`](crate::Query::poll) does.
+    ///
     /// # Errors
     ///
     /// A [`HeapError`](crate::HeapError) or [`BufferError`](crate::BufferError), before anything
@@ -36,6 +40,7 @@ pub trait Encode: Record + HasEncoder {
         buffer: &wgpu::Buffer,
         offset: u64,
     ) -> Result<()> {
+        heap.fetch_deferred_timestamps();
         heap.resolve(self.stream(), ty, start, count, buffer, offset)
     }
 

@@ -18,6 +18,6 @@ pub(crate) use query_commands::{HasEncoder, HasStream};
 pub use recorder::Recorder;
 pub use single::SinglePass;
 #[cfg(feature = "layer")]
-pub use wrapped::Resolve;
-#[cfg(feature = "layer")]
 pub(crate) use wrapped::pass_on;
+#[cfg(feature = "layer")]
+pub use wrapped::{QueueQueries, Resolve};

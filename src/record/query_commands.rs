@@ -27,29 +27,50 @@ pub(crate) trait HasEncoder {
     fn stream_and_encoder(&mut self) -> (&mut Stream, &mut wgpu::CommandEncoder);
 }
 
-/// Query commands. They work alike on a [`Recorder`](crate::Recorder), its passes, and a
-/// [`Context`](crate::Context), and a bracket may begin on one and end on another.
+/// Query commands. They work alike on a [`Recorder`](crate::Recorder), a
+/// [`Context`](crate::Context), a wrapped device's plain encoders, and the passes of each.
+///
+/// A query may begin on an encoder and end in a pass, or the other way round. On a wrapped device
+/// it may also end on another encoder or recorder, and measures what the queue runs in between. One
+/// that begins on a context must end on that context.
 ///
 /// A command that returns nothing and is refused is left out. Its error comes from the next
 /// [`Recorder::finish`](crate::Recorder::finish) or
 /// [`Context::flush`](crate::Context::flush).
 #[expect(private_bounds, reason = "seals the trait")]
 pub trait Record: HasStream {
-    /// Opens the query's bracket. Any earlier answer or open bracket of that query is abandoned.
+    /// Starts measuring. Draws count until [`end`](Record::end). The query's earlier measurement is
+    /// abandoned, whether or not it has a result.
+    ///
+    /// # Errors
+    ///
+    /// [`WrongEngine`](crate::Error::WrongEngine), [`NotWrapped`](crate::Error::NotWrapped),
+    /// [`DeviceLost`](crate::Error::DeviceLost), [`TooMuchInFlight`](crate::Error::TooMuchInFlight),
+    /// or [`UnknownOrder`](crate::Error::UnknownOrder) if it is open on another recorder. A query
+    /// that divides time gives [`CannotSplit`](crate::Error::CannotSplit) in some passes. The query
+    /// is then as it was.
     #[doc(alias = "D3DISSUE_BEGIN", alias = "Issue")]
     #[inline]
     fn begin<K: Bracket>(&mut self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
-        self.with_stream(|stream| query.begin_with(|query| stream.begin(&query.handle)))?
+        query.begin_with(|query| self.with_stream(|stream| stream.begin(&query.handle))?)
     }
 
-    /// Closes the query's bracket, or issues an empty one if none is open.
+    /// Stops measuring, or takes the timestamp or event. With no `begin`, it measures nothing.
+    ///
+    /// # Errors
+    ///
+    /// As for [`begin`](Record::begin).
     #[doc(alias = "D3DISSUE_END")]
     #[inline]
     fn end<K: Kind>(&mut self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
-        self.with_stream(|stream| query.end_with(|query| stream.end(&query.handle)))?
+        query.end_with(|query| self.with_stream(|stream| stream.end(&query.handle))?)
     }
 
     /// Begins the query, runs `work`, and ends the query.
+    ///
+    /// # Errors
+    ///
+    /// As for [`begin`](Record::begin). If that fails, `work` does not run.
     fn bracket<K: Bracket, T>(
         &mut self,
         query: &(impl AsQuery<K> + ?Sized),
@@ -61,23 +82,35 @@ pub trait Record: HasStream {
     }
 
     /// Leaves draws and dispatches out of all sample counts and statistics until
-    /// [`resume`](Record::resume), or until a recorder is finished. Pauses nest. Time runs on.
+    /// [`resume`](Record::resume), or until the recorder or encoder is finished. Pauses nest. Time runs on.
     fn pause(&mut self) {
         self.command(|stream| stream.pause());
     }
 
     /// Ends the latest [`pause`](Record::pause).
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](crate::Error::InvalidCall) if there is none.
     fn resume(&mut self) -> Result<()> {
         self.with_stream(|stream| stream.resume())?
     }
 
     /// Begins the query at `index` of a heap.
+    ///
+    /// # Errors
+    ///
+    /// A [`HeapError`](crate::HeapError), or as for [`begin`](Record::begin).
     #[doc(alias = "BeginQuery")]
     fn begin_query(&mut self, heap: &QueryHeap, ty: HeapQueryType, index: u32) -> Result<()> {
         self.with_stream(|stream| heap.begin(stream, ty, index))?
     }
 
     /// Ends the query at `index` of a heap, or writes the timestamp there.
+    ///
+    /// # Errors
+    ///
+    /// A [`HeapError`](crate::HeapError), or as for [`begin`](Record::begin).
     #[doc(alias = "EndQuery")]
     fn end_query(&mut self, heap: &QueryHeap, ty: HeapQueryType, index: u32) -> Result<()> {
         self.with_stream(|stream| heap.end(stream, ty, index))?
@@ -88,6 +121,11 @@ pub trait Record: HasStream {
     ///
     /// The predicate lasts across passes and flushes, until it is replaced or cleared. Meanwhile
     /// copies, clears, bundles and raw access are refused, and indirect buffers need `COPY_SRC`.
+    ///
+    /// # Errors
+    ///
+    /// A [`BufferError`](crate::BufferError), [`CannotSplit`](crate::Error::CannotSplit), or
+    /// [`Unsupported`](crate::Error::Unsupported) on a device with no compute shaders.
     #[doc(alias = "SetPredication")]
     fn set_predication(
         &mut self,
@@ -103,6 +141,12 @@ pub trait Record: HasStream {
     ///
     /// If the query's draws are in the current pass, the pass is split. Issue all such queries
     /// first, so that it is split only once.
+    ///
+    /// # Errors
+    ///
+    /// Whatever reading the query would give, [`UnknownOrder`](crate::Error::UnknownOrder) if it was
+    /// ended on another encoder that is not finished, or as for
+    /// [`set_predication`](Record::set_predication).
     fn set_query_predication<K: Visibility>(
         &mut self,
         query: &(impl AsQuery<K> + ?Sized),

@@ -3,7 +3,6 @@
 use super::{Encode, HasEncoder, HasStream, Record, RenderPass};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::internal::ledger::Order;
 use crate::internal::stream::Stream;
 
 /// Records queries and passes into the application's own encoder.
@@ -15,8 +14,9 @@ use crate::internal::stream::Stream;
 /// 4. Submit the encoder. Until then the queries are pending, and if it is dropped they fail with
 ///    [`NotSubmitted`](crate::Error::NotSubmitted).
 ///
-/// Any number of threads can record at once. A bracket that is open at `finish` carries on in the
-/// engine's next recorder, which must be submitted after this one. That needs an order, so it fails
+/// Any number of threads can record at once. On a wrapped device, a query that is still open at
+/// `finish` measures what the queue runs until its `end`, as on any encoder. On another device it
+/// carries on in the engine's next recorder, which must be submitted after this one. It then fails
 /// with [`UnknownOrder`](crate::Error::UnknownOrder) if another recorder exists beside either.
 ///
 /// ```
@@ -58,10 +58,9 @@ impl Engine {
     /// comes first, and it can be used again after [`Recorder::finish`].
     pub fn record<'a>(&self, encoder: &'a mut wgpu::CommandEncoder) -> Result<Recorder<'a>> {
         #[cfg(feature = "layer")]
-        crate::layer::finish_recording(encoder);
-        let stream = Stream::new(&self.core, Order::Application)?;
-        #[cfg(feature = "layer")]
-        crate::layer::lend(encoder);
+        let stream = crate::layer::lend(encoder, &self.core)?;
+        #[cfg(not(feature = "layer"))]
+        let stream = Stream::new(&self.core, crate::internal::ledger::Order::Application)?;
         stream.watch(encoder);
         Ok(Recorder { stream, encoder, is_finished: false })
     }
@@ -96,7 +95,9 @@ impl Recorder<'_> {
 impl HasStream for Recorder<'_> {
     #[inline]
     fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
-        Ok(work(self.stream()))
+        let result = work(self.stream());
+        self.stream.publish_brackets();
+        Ok(result)
     }
 }
 

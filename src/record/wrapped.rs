@@ -3,16 +3,21 @@
 use super::draw::Draw;
 use super::query_commands::{HasStream, Record};
 use crate::engine::pipeline::AsPipeline;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::internal::base::heap_type::HeapQueryType;
 use crate::internal::stream::{Pipeline, Stream};
 use crate::layer;
 use crate::query::heap::QueryHeap;
+use crate::query::{AsQuery, Bracket, Kind};
 
 /// Resolves query heaps on a plain encoder of a [wrapped](crate::layer) device.
 #[expect(private_bounds, reason = "seals the trait")]
 pub trait Resolve: HasStream {
     /// As [`Encode::resolve_query_data`](crate::Encode::resolve_query_data).
+    ///
+    /// # Errors
+    ///
+    /// As there, or [`NotWrapped`](Error::NotWrapped).
     #[doc(alias = "ResolveQueryData")]
     fn resolve_query_data(
         &mut self,
@@ -28,6 +33,67 @@ pub trait Resolve: HasStream {
 }
 
 impl Resolve for wgpu::CommandEncoder {}
+
+/// Measures code that does its own submits, on the queue of a [wrapped](crate::layer) device.
+///
+/// Each method submits a command buffer that holds only its command, and does not wait. The query
+/// measures all that is submitted in between, from any thread. Its passes must also have been
+/// recorded after `begin`.
+///
+/// ```
+/// # use wgpu_query::{testing::*, *};
+/// # let gpu = Setup::new().layer().open(&adapters()?[0])?;
+/// # let (engine, queue) = (gpu.engine(), gpu.queue());
+/// # let render_and_submit = || {};
+/// let query = engine.create::<Occlusion>()?;
+/// queue.begin(&query)?;
+/// render_and_submit(); // any wgpu code; this draws nothing
+/// queue.end(&query)?;
+/// assert_eq!(query.wait(std::time::Duration::from_secs(10))?, 0);
+/// # Ok::<(), Error>(())
+/// ```
+#[expect(private_bounds, reason = "seals the trait")]
+pub trait QueueQueries: Submits {
+    /// As [`Record::begin`], after all that has been submitted.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Record::begin`].
+    fn begin<K: Bracket>(&self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
+        let submitted = self.submit_one(|encoder| encoder.begin(query));
+        submitted.unwrap_or_else(|| query.begin_with(|_| Err(Error::NotWrapped)))
+    }
+
+    /// As [`Record::end`], after all that has been submitted.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Record::end`].
+    fn end<K: Kind>(&self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
+        let submitted = self.submit_one(|encoder| encoder.end(query));
+        submitted.unwrap_or_else(|| query.end_with(|_| Err(Error::NotWrapped)))
+    }
+}
+
+impl QueueQueries for wgpu::Queue {}
+
+trait Submits {
+    /// `None` if the queue is not wrapped.
+    fn submit_one(
+        &self,
+        command: impl FnOnce(&mut wgpu::CommandEncoder) -> Result<()>,
+    ) -> Option<Result<()>>;
+}
+
+impl Submits for wgpu::Queue {
+    fn submit_one(
+        &self,
+        command: impl FnOnce(&mut wgpu::CommandEncoder) -> Result<()>,
+    ) -> Option<Result<()>> {
+        let mut encoder = layer::encoder_for(self)?;
+        Some(command(&mut encoder).map(|()| _ = self.submit([encoder.finish()])))
+    }
+}
 
 /// Writes methods of [`Record`] or [`Draw`] that call those of the same name on `target`. What wgpu
 /// has a method for must take that way, so that it runs even where nothing can be measured.

@@ -10,7 +10,7 @@ use crate::internal::base::quirks::Quirk;
 use crate::internal::gpu::{describe_ir, once, parse};
 use crate::internal::replay::commands::Arguments;
 use crate::internal::stream::Stream;
-use crate::{BinaryOcclusion, Draw, Engine, Error, Query, RenderPipeline, Result, ShaderModule};
+use crate::{AsQuery, BinaryOcclusion, Draw, Engine, Error, RenderPipeline, Result, ShaderModule};
 
 /// The attachments of the pass that boxes are tested in.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -111,20 +111,24 @@ impl BoxTester {
         Ok(tester)
     }
 
-    /// Issues `query` around one box.
+    /// Begins `query`, draws one box, and ends it. It can be a [`Query`](crate::Query) or a
+    /// [`Latest`](crate::Latest).
+    ///
+    /// # Errors
+    ///
+    /// [`InvalidCall`](Error::InvalidCall) if the pass does not have the tester's [`Formats`], or the
+    /// box is not finite. Otherwise as for [`Record::begin`](crate::Record::begin).
     pub fn test(
         &self,
         pass: &mut impl Draw,
         view: &View,
         bounds: &Aabb,
-        query: &Query<BinaryOcclusion>,
+        query: &(impl AsQuery<BinaryOcclusion> + ?Sized),
     ) -> Result<()> {
-        pass.with_stream(|stream| {
-            let lens = &self.check(stream, view)?;
-            let proxy = proxy(lens, bounds)?;
-            stream.begin(&query.handle)?;
-            let drawn = self.draw_proxies(stream, lens, proxy.as_slice(), None);
-            stream.end(&query.handle).and(drawn)
+        let lens = &pass.with_stream(|stream| self.check(stream, view))??;
+        let proxy = proxy(lens, bounds)?;
+        pass.bracket(query, |pass| {
+            pass.with_stream(|stream| self.draw_proxies(stream, lens, proxy.as_slice(), None))?
         })?
     }
 

@@ -61,6 +61,15 @@ impl Channels {
             | Channel::Redraws.only().0,
     );
 
+    pub(super) const fn bits(self) -> u8 {
+        self.0
+    }
+
+    #[inline]
+    pub(super) fn from_bits(bits: u8) -> Self {
+        Self(bits)
+    }
+
     #[inline]
     pub(crate) fn has(self, channel: Channel) -> bool {
         self.0 & channel.only().0 != 0

@@ -73,8 +73,10 @@ impl<R: Default> Ledger<R> {
     /// Fails every issue with a part in the recording. The recording stays until it is retired, because
     /// its commands may still run.
     pub(crate) fn fail(&mut self, id: RecordingId, error: &Error) {
-        if self.recording(id).is_none() {
-            return;
+        let Some(recording) = self.recording_mut(id) else { return };
+        recording.failure.get_or_insert_with(|| Box::new(error.clone()));
+        for issue in recording.crossings.clone() {
+            self.fail_crossing(issue, error);
         }
         self.settle_simple(id, Err(error));
         let Recording { parts, simple, other_load, .. } = &mut self.recordings[id.index as usize];
@@ -84,7 +86,7 @@ impl<R: Default> Ledger<R> {
             let Some(entry) = part.owner(&mut self.entries) else { continue };
             entry.outstanding -= 1;
             entry.fail(error);
-            if part.end.is_none() {
+            if entry.phase == Phase::Building && part.end.is_none() {
                 entry.phase = Phase::Broken;
             }
         }

@@ -103,6 +103,8 @@ pub(crate) struct Entry {
     pub(super) parts: u16,
     pub(super) shape: Shape,
     pub(super) phase: Phase,
+    /// This issue has a [`Crossing`](super::crossing::Crossing).
+    pub(super) is_crossing: bool,
 }
 
 impl Entry {

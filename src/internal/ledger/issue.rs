@@ -17,6 +17,11 @@ impl<R: Default> Ledger<R> {
     ) -> Result<()> {
         self.tally(slicer);
         self.check_room(slicer)?;
+        if self.is_open_elsewhere(query, slicer) {
+            // Its recording goes on measuring, for a part that will match nothing.
+            self.words[query].set(State::InEntry { is_open: true });
+            self.entries[query.0 as usize].phase = Phase::Broken;
+        }
         self.claim(query, slicer)?;
         if self.entries[query.0 as usize].phase == Phase::Building {
             self.check_owner(query, slicer)?;
@@ -33,11 +38,17 @@ impl<R: Default> Ledger<R> {
     #[inline]
     pub(crate) fn end(&mut self, query: QueryId, shape: Shape, slicer: &mut Slicer) -> Result<()> {
         self.check_alive()?;
+        if self.is_open_elsewhere(query, slicer) {
+            return self.end_elsewhere(query, shape, slicer);
+        }
         self.move_to_entry(query, slicer)?;
         match self.entries[query.0 as usize].phase {
             Phase::Building => {
                 self.check_owner(query, slicer)?;
                 self.close_part(query, slicer);
+                if self.entries[query.0 as usize].is_crossing {
+                    self.leave_crossing(query);
+                }
             }
             Phase::Parked => return Err(Error::UnknownOrder),
             Phase::Broken => {}
@@ -49,6 +60,11 @@ impl<R: Default> Ledger<R> {
         self.entries[query.0 as usize].phase = Phase::Issued;
         self.words[query].set(State::InEntry { is_open: false });
         Ok(())
+    }
+
+    /// Ends the query's issue with an error, whatever its state.
+    pub(crate) fn give_up(&mut self, query: QueryId, error: &Error) {
+        self.conclude(query, Phase::Issued, Err(error));
     }
 
     /// Issues `query` with the statistics that the open bracket `source` has enclosed so far.
@@ -103,13 +119,19 @@ impl<R: Default> Ledger<R> {
 
     #[inline(always)]
     pub(super) fn restart(&mut self, query: QueryId, shape: Shape) {
+        if self.entries[query.0 as usize].is_crossing {
+            self.leave_crossing(query);
+        }
         let issue = self.next_serial();
         let entry = &mut self.entries[query.0 as usize];
-        (entry.issue, entry.shape) = (issue, shape);
+        entry.issue = issue;
+        entry.shape = shape;
         if entry.error.is_some() {
             entry.error = None;
         }
-        (entry.sum, entry.outstanding, entry.parts) = (0, 0, 0);
+        entry.sum = 0;
+        entry.outstanding = 0;
+        entry.parts = 0;
         if shape.detailed {
             entry.reset_detail(self.period);
         }
@@ -137,7 +159,9 @@ impl<R: Default> Ledger<R> {
         if let Some(detail) = &mut entry.detail {
             detail.host.combine(&slicer.host, u64::wrapping_sub);
             slicer.host.timed_brackets += u32::from(entry.shape.timed);
-            entry.shape.experiment.inspect(|&own| slicer.experiments[own as usize] += 1);
+            if let Some(experiment) = entry.shape.experiment {
+                slicer.experiments[experiment as usize] += 1;
+            }
         }
     }
 
@@ -159,7 +183,9 @@ impl<R: Default> Ledger<R> {
         if let Some(detail) = &mut entry.detail {
             detail.host.combine(&slicer.host, u64::wrapping_add);
             slicer.host.timed_brackets -= u32::from(entry.shape.timed);
-            entry.shape.experiment.inspect(|&own| slicer.experiments[own as usize] -= 1);
+            if let Some(experiment) = entry.shape.experiment {
+                slicer.experiments[experiment as usize] -= 1;
+            }
         }
     }
 }

@@ -2,16 +2,19 @@
 //! GPU can drive it through any order of completion, delay or loss.
 //!
 //! An answer is the sum of an issue's [parts](part). Most brackets need less than that, and take
-//! the short way in [`simple`].
+//! the short way in [`simple`]. Those that go from one encoder to another are in [`crossing`].
 
 mod channel;
 mod clock;
+mod crossing;
 mod delivery;
+mod demand;
 mod detail;
 mod entry;
 mod inbox;
 mod issue;
 mod part;
+mod placement;
 mod read;
 mod recording;
 mod signal;
@@ -23,18 +26,25 @@ mod values;
 
 pub(crate) use channel::{Channel, Channels, PerChannel};
 pub(crate) use clock::Clock;
+pub(crate) use crossing::GpuSum;
+pub(crate) use demand::{Demand, SharedDemand};
 pub(crate) use detail::{Detail, Host, HostCount};
 pub(crate) use entry::{Entry, Experiment, Issue, QueryId, Shape};
 pub(crate) use inbox::{Inbox, Notice, Outcome, Subject};
 pub(crate) use part::{RecordingId, SliceRange};
+pub(crate) use placement::{Piece, Share};
 pub(crate) use recording::Order;
 pub(crate) use signal::Signal;
-pub(crate) use slicer::Slicer;
+pub(crate) use slicer::{Missed, Slicer};
 use values::Values;
+
+use std::collections::BTreeMap;
 
 use crate::error::{Error, Result};
 use crate::internal::base::quirks::Quirks;
 use crate::options::Options;
+use crossing::Crossing;
+use demand::DemandCounts;
 use recording::Recording;
 use signal::{State, Words};
 
@@ -54,8 +64,15 @@ pub(crate) struct Ledger<R> {
     max_load: usize,
     /// Brackets waiting for the application's next recording.
     parked: Vec<Issue>,
-    /// The application's recordings that are not yet sealed.
-    recorders: Vec<u32>,
+    /// How many recordings of [`Order::Application`] are not yet sealed.
+    open_recorders: usize,
+    /// The only one of those, while no other has existed beside it.
+    lone_recorder: Option<RecordingId>,
+    /// By the number of their issue.
+    crossings: BTreeMap<u64, Crossing>,
+    /// The crossings whose begin has been submitted. Some may have ended since.
+    enclosing: Vec<u64>,
+    demand: DemandCounts,
     /// The last tick delivered.
     last_tick: u64,
     /// Nanoseconds a tick, as last told.
@@ -89,6 +106,9 @@ impl<R: Default> Ledger<R> {
 
     /// Forgets a query in any state. Its parts stay behind and match nothing.
     pub(crate) fn destroy(&mut self, query: QueryId) {
+        if self.entries[query.0 as usize].is_crossing {
+            self.leave_crossing(query);
+        }
         self.entries[query.0 as usize] = Entry::default();
         self.words[query].set(State::InEntry { is_open: false });
         self.free_entries.push(query.0);
@@ -121,11 +141,20 @@ impl<R: Default> Ledger<R> {
         Issue { query, issue: self.entries[query.0 as usize].issue }
     }
 
+    /// The query's entry, unless it has been issued again or dropped since.
+    fn owner(&mut self, Issue { query, issue }: Issue) -> Option<&mut Entry> {
+        self.entries.get_mut(query.0 as usize).filter(|entry| entry.issue == issue)
+    }
+
     /// Adds `words` to the log of an issue, unless it is abandoned.
-    fn log(&mut self, Issue { query, issue }: Issue, words: &[u64]) {
-        if self.entries.get(query.0 as usize).is_some_and(|entry| entry.issue == issue) {
-            self.detail_mut(query).log.extend_from_slice(words);
+    fn log(&mut self, issue: Issue, words: &[u64]) {
+        if let Some(entry) = self.owner(issue) {
+            entry.detail.get_or_insert_default().log.extend_from_slice(words);
         }
+    }
+
+    pub(crate) fn demand(&self) -> SharedDemand {
+        self.demand.shared.clone()
     }
 
     #[inline]

@@ -2,11 +2,11 @@
 
 use super::{Channel, Entry, QueryId};
 
-/// Names a recording. Once the recording is retired, the name matches nothing.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// Names a recording. Once the recording is retired, the name matches nothing. An older one is less.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct RecordingId {
-    pub(super) index: u32,
     pub(super) serial: u64,
+    pub(super) index: u32,
 }
 
 /// The slices that one recording gave to a query with a single channel.

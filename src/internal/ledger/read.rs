@@ -3,7 +3,7 @@
 use std::task::Poll;
 
 use super::signal::State;
-use super::{Entry, Ledger, QueryId, RecordingId, SliceRange, Slicer};
+use super::{Entry, Issue, Ledger, QueryId, RecordingId, SliceRange, Slicer};
 use crate::error::{Error, Result};
 
 impl<R: Default> Ledger<R> {
@@ -82,5 +82,25 @@ impl<R: Default> Ledger<R> {
             State::Open(_) | State::Answered(_) => return None,
         };
         self.held(recording).is_none().then_some(recording)
+    }
+
+    /// Whether the query is pending, and its end is not known to have been submitted.
+    pub(crate) fn awaits_submission(&mut self, query: QueryId) -> bool {
+        let recording = match self.state(query) {
+            State::Ended(simple) => self.recording_of(simple),
+            State::InEntry { .. }
+                if self.entries[query.0 as usize].status() == Ok(Poll::Pending) =>
+            {
+                self.latest_part(query).and_then(|part| self.recording(part.recording))
+            }
+            _ => None,
+        };
+        recording.is_some_and(|recording| !recording.is_submitted)
+    }
+
+    /// The query's issue, if it is a crossing that has been ended and not yet submitted.
+    pub(crate) fn ended_crossing(&mut self, query: QueryId) -> Option<Issue> {
+        let is_ended = self.state(query) == State::InEntry { is_open: false };
+        (is_ended && self.entries[query.0 as usize].is_crossing).then(|| self.latest_issue(query))
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::entry::Phase;
 use super::part::Part;
 use super::signal::SimpleId;
-use super::slicer::Simple;
+use super::slicer::{Report, Simple};
 use super::{Channel, Experiment, Issue, Ledger, PerChannel, RecordingId, Slicer};
 use crate::error::{Error, Result};
 use crate::internal::base::util::Shrinker;
@@ -20,6 +20,19 @@ pub(super) struct Recording<R> {
     shrinkers: [Shrinker; 2],
     /// The first so many parts belong to brackets that an earlier recording opened.
     pub(super) adopted: usize,
+    /// It is of [`Order::Application`], and not yet sealed.
+    is_open_recorder: bool,
+    /// It is of [`Order::Queue`].
+    pub(super) follows_queue: bool,
+    /// The recording before it on the same encoder.
+    pub(super) follows: Option<RecordingId>,
+    /// The issues of the crossings that begin or end in it, until it is submitted.
+    pub(super) crossings: Vec<u64>,
+    /// Its simple brackets that another recording has ended: their positions, and their parts.
+    pub(super) taken: Vec<(usize, usize)>,
+    /// False also where the engine does not see submits.
+    pub(super) is_submitted: bool,
+    pub(super) failure: Option<Box<Error>>,
     /// Another of the application's recordings existed at the same time.
     pub(super) crowded: bool,
     /// Some part is wanted on the CPU.
@@ -35,6 +48,7 @@ pub(super) struct Recording<R> {
 pub(super) struct Sealed<R> {
     pub(super) held: R,
     pub(super) slices: PerChannel<u32>,
+    pub(super) report: Box<Report>,
     pub(super) payloads: Vec<(Issue, u32)>,
     pub(super) render_spans: Vec<(u32, u32)>,
     pub(super) experiment_ticks: Vec<(Experiment, Range<u32>)>,
@@ -50,6 +64,11 @@ pub(super) struct Sealed<R> {
 pub(crate) enum Order<'a> {
     /// The application's latest, if it is finished.
     Application,
+    /// Whichever is submitted before it, as the engine will see.
+    Queue {
+        /// The one before it on the same encoder.
+        follows: Option<RecordingId>,
+    },
     /// None: this is the first of a context.
     First,
     /// This one, of the same context.
@@ -73,21 +92,33 @@ impl<R: Default> Ledger<R> {
         });
         let id = RecordingId { index, serial: self.next_serial() };
         let (recording, mut slicer) = (&mut self.recordings[index as usize], Slicer::new(id));
-        (recording.id, slicer.list.brackets) = (id, std::mem::take(&mut recording.simple));
+        recording.id = id;
+        slicer.list.brackets = std::mem::take(&mut recording.simple);
         match order {
             Order::First => {}
             Order::After(earlier, carried) => {
+                // A context submits each recording as it starts the next.
+                if let Some(earlier) = self.recording_mut(earlier.recording) {
+                    earlier.is_submitted = true;
+                }
                 slicer.continue_from(earlier);
                 slicer.host.timed_brackets = 0;
                 self.adopt(carried, &mut slicer);
             }
+            Order::Queue { follows } => {
+                recording.follows = follows;
+                recording.follows_queue = true;
+                slicer.follows_queue = true;
+            }
             Order::Application => {
-                // A recording that is crowded stays so, and only the first can be alone.
-                if let Some(&other) = self.recorders.first() {
-                    self.recordings[other as usize].crowded = true;
-                    self.recordings[index as usize].crowded = true;
+                recording.is_open_recorder = true;
+                recording.crowded = self.open_recorders > 0;
+                if let Some(other) = self.lone_recorder.and_then(|other| self.recording_mut(other))
+                {
+                    other.crowded = true;
                 }
-                self.recorders.push(index);
+                self.lone_recorder = (self.open_recorders == 0).then_some(id);
+                self.open_recorders += 1;
                 let parked = std::mem::take(&mut self.parked);
                 self.adopt(&parked, &mut slicer);
             }
@@ -111,7 +142,17 @@ impl<R: Default> Ledger<R> {
     pub(crate) fn suspend(&mut self, slicer: &mut Slicer) -> Suspended {
         self.file(slicer);
         let Some(recording) = self.recording(slicer.recording) else { return Suspended::default() };
-        let mut suspended = Suspended { carried: Vec::new(), has_readers: recording.has_readers };
+        // A crossing may turn out to enclose it.
+        let mut demanded = (slicer.demanded | self.demand.shared.get()).channels();
+        let is_demanded = demanded.any(|channel| slicer.slices()[channel] > 0);
+        let has_readers = recording.has_readers || is_demanded;
+        let mut suspended = Suspended { carried: Vec::new(), has_readers };
+        if slicer.follows_queue {
+            if slicer.has_open_brackets() {
+                self.suspend_crossings(slicer);
+            }
+            return suspended;
+        }
         for at in 0..recording.parts.len() {
             if !slicer.has_open_brackets() {
                 break;
@@ -133,7 +174,7 @@ impl<R: Default> Ledger<R> {
             || self.recording(recording).is_some_and(|recording| !recording.crowded)
         {
             self.parked.extend(carried);
-            self.recorders.retain(|&index| index != recording.index);
+            self.close_recorder(recording);
             return Ok(());
         }
         self.break_carried(&carried, &Error::UnknownOrder);
@@ -141,9 +182,8 @@ impl<R: Default> Ledger<R> {
     }
 
     pub(crate) fn break_carried(&mut self, carried: &[Issue], error: &Error) {
-        for &Issue { query, issue } in carried {
-            if let Some(entry) = self.entries.get_mut(query.0 as usize).filter(|e| e.issue == issue)
-            {
+        for &issue in carried {
+            if let Some(entry) = self.owner(issue) {
                 entry.fail(error);
                 entry.phase = Phase::Broken;
             }
@@ -158,6 +198,7 @@ impl<R: Default> Ledger<R> {
         recording.sealed = Some(Sealed {
             held,
             slices: *slicer.slices(),
+            report: Box::new(slicer.report()),
             payloads: std::mem::take(&mut slicer.payloads),
             render_spans: std::mem::take(&mut slicer.render_spans),
             experiment_ticks: std::mem::take(&mut slicer.experiment_ticks),
@@ -170,12 +211,28 @@ impl<R: Default> Ledger<R> {
             (slicer.slices()[Channel::Ticks] as usize).saturating_sub(recording.parts.len());
         recording.other_load += ticks;
         self.load += ticks;
-        self.recorders.retain(|&index| index != slicer.recording.index);
+        self.close_recorder(slicer.recording);
         None
+    }
+
+    fn close_recorder(&mut self, id: RecordingId) {
+        if self.recording_mut(id).is_some_and(|own| std::mem::take(&mut own.is_open_recorder)) {
+            self.open_recorders -= 1;
+            self.lone_recorder = None;
+        }
     }
 
     /// Frees the recording and returns what it held. Parts still in it are forgotten.
     pub(crate) fn retire(&mut self, id: RecordingId) -> Option<R> {
+        self.close_recorder(id);
+        for issue in std::mem::take(&mut self.recording_mut(id)?.crossings) {
+            // It was never submitted, which has failed them. Those that end elsewhere wait for that.
+            self.fail_crossing(issue, &Error::NotSubmitted);
+            let end = self.crossings.get(&issue).and_then(|crossing| crossing.end);
+            if end.is_some_and(|end| end.recording == id) {
+                self.remove_crossing(issue);
+            }
+        }
         let recording = self.recording_mut(id)?;
         let Recording { mut parts, mut simple, mut shrinkers, other_load, sealed, .. } =
             std::mem::take(recording);
@@ -184,7 +241,6 @@ impl<R: Default> Ledger<R> {
         shrinkers[1].clear(&mut simple);
         *recording = Recording { parts, simple, shrinkers, ..Recording::default() };
         self.load -= load;
-        self.recorders.retain(|&index| index != id.index);
         self.free_recordings.push(id.index);
         sealed.map(|sealed| sealed.held)
     }

@@ -95,7 +95,9 @@ impl<R: Default> Ledger<R> {
     /// their entries.
     pub(super) fn file(&mut self, slicer: &mut Slicer) {
         self.tally(slicer);
-        if slicer.has_open_brackets() {
+        if slicer.follows_queue && slicer.has_open_brackets() {
+            self.publish(slicer);
+        } else if slicer.has_open_brackets() {
             for position in 0..slicer.list.brackets.len() {
                 let (query, simple) = (
                     slicer.list.brackets[position].query,
@@ -209,7 +211,7 @@ impl<R: Default> Ledger<R> {
 
     /// Gives a simple bracket an outcome that only an entry can hold.
     #[cold]
-    fn conclude(&mut self, query: QueryId, phase: Phase, outcome: Result<u64, &Error>) {
+    pub(super) fn conclude(&mut self, query: QueryId, phase: Phase, outcome: Result<u64, &Error>) {
         self.words[query].set(State::InEntry { is_open: phase == Phase::Broken });
         self.restart(query, Shape::default());
         let entry = &mut self.entries[query.0 as usize];

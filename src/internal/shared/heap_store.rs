@@ -1,10 +1,14 @@
 //! Where a query heap keeps its values on the GPU, and which queries stand behind its indices.
 
 use std::collections::HashSet;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
+use wgpu::BufferUsages as Usage;
+
+use crate::error::Result;
 use crate::internal::base::heap_type::{HeapQueryType, HeapType};
 use crate::internal::base::util::lock;
+use crate::internal::gpu::Gpu;
 use crate::internal::ledger::QueryId;
 
 /// An index that has been used.
@@ -25,6 +29,14 @@ pub(crate) struct HeapStore {
 }
 
 impl HeapStore {
+    /// Its values are 0.
+    pub(crate) fn new(gpu: &Gpu, ty: HeapType, count: u32) -> Result<Arc<Self>> {
+        let size = Self::bytes_per_query(ty) * u64::from(count);
+        let usage = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
+        let values = gpu.create_buffer("wgpu-query heap", size, usage)?;
+        Ok(Arc::new(Self { ty, count, values, slots: Mutex::default() }))
+    }
+
     pub(crate) fn bytes_per_query(ty: HeapType) -> u64 {
         match ty {
             HeapType::Occlusion | HeapType::StreamOutputStatistics => 16,

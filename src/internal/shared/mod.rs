@@ -6,6 +6,7 @@ mod handle;
 mod heap_store;
 mod notices;
 mod readback;
+mod spares;
 mod waiting;
 
 pub use capabilities::{Capabilities, TimestampSupport};
@@ -23,9 +24,7 @@ use crate::internal::base::quirks::Quirk;
 use crate::internal::base::util::lock;
 use crate::internal::counting::Shaders;
 use crate::internal::gpu::Gpu;
-use crate::internal::ledger::{Inbox, Ledger, RecordingId};
-use crate::internal::replay::commands::Operands;
-use crate::internal::replay::plan::Plan;
+use crate::internal::ledger::{Inbox, Ledger, RecordingId, SharedDemand};
 use crate::options::Options;
 
 /// What an engine shares with its queries and recordings.
@@ -43,9 +42,9 @@ pub(crate) struct Core {
     /// The wgpu passes that may be unsubmitted, under [`Quirk::FewCommandBuffers`].
     pub(crate) passes: Option<Arc<AtomicU32>>,
     pub(crate) heaps: Mutex<Vec<Weak<HeapStore>>>,
-    /// The emptied lists of finished recordings, kept for their capacity.
-    pub(crate) spare_lists: Mutex<Vec<(Plan, Operands)>>,
+    pub(crate) spares: spares::Spares,
     pub(crate) inbox: Arc<Inbox>,
+    pub(crate) demand: SharedDemand,
     /// Never held across a call into wgpu, which may run callbacks or wait for GL's lock.
     ledger: Mutex<Ledger<InFlight>>,
     reader: Mutex<notices::Reader>,
@@ -75,10 +74,12 @@ impl Core {
         if gpu.quirks.has(in_doubt) && !options.quirks_on.has(in_doubt) {
             gpu.try_indirect_draw().await?;
         }
+        let ledger = Ledger::new(&options, gpu.quirks, queue.get_timestamp_period());
         Ok(Self {
             capabilities: Capabilities::detect(&gpu, &options).await?,
             passes: gpu.quirks.has(Quirk::FewCommandBuffers).then(Arc::default),
-            ledger: Mutex::new(Ledger::new(&options, gpu.quirks, queue.get_timestamp_period())),
+            demand: ledger.demand(),
+            ledger: Mutex::new(ledger),
             device: device.clone(),
             gpu,
             options,
@@ -87,7 +88,7 @@ impl Core {
             laboratory: Default::default(),
             roles: AtomicU8::new(0),
             heaps: Mutex::default(),
-            spare_lists: Mutex::default(),
+            spares: Default::default(),
             inbox: Arc::default(),
             reader: Mutex::default(),
             late_ticks: Mutex::default(),

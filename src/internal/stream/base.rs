@@ -7,10 +7,9 @@ use std::sync::Arc;
 use super::gather::Gather;
 use super::predicate::Predicate;
 use crate::error::{Error, Result};
-use crate::internal::base::util::lock;
-use crate::internal::ledger::{HostCount, Order};
+use crate::internal::ledger::{HostCount, Order, RecordingId};
 use crate::internal::replay::commands::{Operands, State};
-use crate::internal::replay::plan::{Device, PassBudget, Planner};
+use crate::internal::replay::plan::{Device, PassBudget, Plan, Planner};
 use crate::internal::replay::player::Player;
 use crate::internal::shared::{Core, Handle};
 
@@ -61,15 +60,20 @@ impl Stream {
         core.drain();
         core.check_device()?;
         let limit = core.options.max_recordings_in_flight;
-        let is_full = || core.ledger().recordings_in_flight() >= limit;
-        if is_full() && (!core.pump() || is_full()) {
+        if core.ledger().recordings_in_flight() >= limit {
             return Err(Error::TooMuchInFlight { what: "recordings", limit });
         }
-        let (plan, operands) = lock(&core.spare_lists).pop().unwrap_or_default();
+        let mut stream = Self::open(core, order);
+        stream.follow_demand();
+        Ok(stream)
+    }
+
+    pub(super) fn open(core: &Arc<Core>, order: Order<'_>) -> Self {
+        let (plan, operands) = core.spares.take::<(Plan, Operands)>();
         let mut ledger = core.ledger();
         let max_ticks = ledger.max_load() as u32;
         let device = Device { features: core.gpu.features, quirks: core.gpu.quirks, max_ticks };
-        Ok(Self {
+        Self {
             core: Arc::clone(core),
             state: State::default(),
             operands,
@@ -85,7 +89,11 @@ impl Stream {
             payloads: Vec::new(),
             extensions: Vec::new(),
             refusal: None,
-        })
+        }
+    }
+
+    pub(crate) fn recording(&self) -> RecordingId {
+        self.planner.slicer.recording()
     }
 
     #[inline]

@@ -66,6 +66,7 @@ impl Stream {
     }
 
     pub(crate) fn end_entry(&mut self, query: QueryId, shape: Shape) -> Result<()> {
+        self.follow_demand();
         if shape.stamp {
             self.planner.tick()?;
         } else if shape.timed {

@@ -5,7 +5,7 @@ use wgpu::PrimitiveTopology as Topology;
 use super::base::Stream;
 use crate::error::{Error, Result, Uncountable, check_buffer};
 use crate::internal::counting::{Choice, Samples};
-use crate::internal::ledger::{Channel, Channels, HostCount};
+use crate::internal::ledger::{Channel, Channels, Demand, HostCount};
 use crate::internal::replay::commands::{
     Arguments, Bound, Call, Command, Id, Indirect, Rare, User,
 };
@@ -15,6 +15,7 @@ use crate::internal::replay::player::Wgpu;
 impl Stream {
     #[inline]
     pub(crate) fn draw(&mut self, arguments: Arguments) {
+        self.follow_demand();
         // Each arm is compiled apart, so the common ones keep few of the checks.
         match self.planner.slicer.wanted() {
             Channels::NONE => self.draw_for(Channels::NONE, arguments),
@@ -40,7 +41,7 @@ impl Stream {
     /// Plans a draw, and brings wgpu's state up to date. Returns false if it must be left out.
     #[inline(always)]
     fn prepare(&mut self, user: User, vertices: u32, mut wanted: Channels) -> bool {
-        if self.uses_statistics_set(wanted) && self.planner.has_own_query() {
+        if self.uses_statistics_set(wanted) && self.planner.has_own_query_on(Channel::Statistics) {
             wanted = self.planner.leave_out_statistics(wanted);
         }
         let counts_runs = wanted.has(Channel::Statistics)
@@ -111,6 +112,7 @@ impl Stream {
 
     /// For draws whose arguments only the GPU sees.
     pub(super) fn prepare_unseen(&mut self, user: User) -> bool {
+        self.follow_demand();
         if !self.planner.is_in(PassKind::Compute) {
             self.note_unknown_inputs();
         }
@@ -120,6 +122,7 @@ impl Stream {
     /// Vulkan forbids our statistics set around a mesh draw (its VUID 07076).
     #[cfg(feature = "layer")]
     pub(super) fn prepare_mesh(&mut self) {
+        self.follow_demand();
         let mut wanted = self.planner.slicer.wanted();
         if self.uses_statistics_set(wanted) {
             wanted = self.planner.leave_out_statistics(wanted);
@@ -134,7 +137,7 @@ impl Stream {
     }
 
     #[inline(always)]
-    fn push_draw(&mut self, call: Call) {
+    pub(super) fn push_draw(&mut self, call: Call) {
         self.planner.plan.commands.push(Command::Call(call));
         if self.state.repeats_draw {
             self.repeat_draw();
@@ -149,7 +152,7 @@ impl Stream {
         self.state.apply(
             User::Draw { indexed: false },
             Choice { samples: Samples::InCounter, counts_runs: false },
-            Channel::Counter.only(),
+            Channels::NONE,
             &mut self.operands,
             commands,
         );
@@ -249,7 +252,9 @@ impl Stream {
     pub(crate) fn hand_out_encoder(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
         self.check_unpredicated("the raw encoder")?;
         self.planner.settle();
+        self.follow_demand();
         let slicer = &mut self.planner.slicer;
+        slicer.note_work(Demand::DRAW);
         slicer.fail_open_brackets(slicer.wanted(), &Uncountable::RawEncoder.into());
         self.note_unknown_inputs();
         self.planner.has_work = true;

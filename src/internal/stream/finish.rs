@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::base::Stream;
 use crate::error::{Error, Result};
-use crate::internal::base::util::lock;
-use crate::internal::ledger::{Issue, Order, QueryId, Subject};
-use crate::internal::shared::{HeapStore, InFlight, Readback};
+use crate::internal::ledger::{Issue, Order, Subject};
+use crate::internal::replay::commands::Command;
+use crate::internal::shared::{InFlight, Readback};
 
 impl Stream {
     /// Has wgpu tell the engine when `encoder` has run or is dropped. Call it once a recording.
@@ -29,16 +29,13 @@ impl Stream {
 
     /// Finishes a recording of the application's. Open brackets wait for its next one.
     pub(crate) fn finish(&mut self, encoder: &mut wgpu::CommandEncoder) -> Result<()> {
-        const SPARES: usize = 8;
         self.end_pass();
         self.state.reset();
         let (_, result) = self.seal(encoder, true);
-        let mut spares = lock(&self.core.spare_lists);
-        if spares.len() < SPARES {
-            spares
-                .push((std::mem::take(&mut self.planner.plan), std::mem::take(&mut self.operands)));
-        }
-        drop(spares);
+        let (plan, operands) =
+            (std::mem::take(&mut self.planner.plan), std::mem::take(&mut self.operands));
+        let bytes = plan.commands.capacity() * size_of::<Command>() + operands.bytes();
+        self.core.spares.put((plan, operands), bytes);
         result.and(self.take_refusal())
     }
 
@@ -60,10 +57,11 @@ impl Stream {
             extension.on_finish(stream, is_last);
             None::<()>
         });
+        self.publish_brackets();
         self.planner.mark_edge_of_recording();
         let recording = self.planner.slicer.recording();
         let mut suspended = self.core.ledger().suspend(&mut self.planner.slicer);
-        self.gather.add_carried(&self.core, recording, &suspended.carried);
+        self.gather_carried(&suspended.carried);
         self.gather_heaps();
         self.play(encoder);
 
@@ -119,15 +117,5 @@ impl Stream {
         };
         drop(ledger);
         drop(unneeded);
-    }
-
-    /// Notes that the query at `index` of a heap has just been ended here.
-    pub(crate) fn gather_later(&mut self, store: &Arc<HeapStore>, index: u32, query: QueryId) {
-        self.gather.add(&self.core, self.planner.slicer.recording(), store, index, query);
-    }
-
-    /// Brings every heap's buffer up to date. No segment is open.
-    pub(crate) fn gather_heaps(&mut self) {
-        self.gather.record(&self.core.gpu, &mut self.planner, &mut self.operands);
     }
 }

@@ -8,14 +8,18 @@ mod brackets;
 mod draw_calls;
 mod finish;
 mod gather;
+mod heaps;
 mod pass_bounds;
 mod predicate;
 mod predication;
+mod queue_order;
+#[cfg(feature = "layer")]
+mod relay;
 mod setters;
 mod transfer;
-#[cfg(feature = "layer")]
-mod unseen;
 
 pub(crate) use base::{Extension, Resource, Stream};
 pub use predicate::PredicationOp;
 pub(crate) use setters::Pipeline;
+#[cfg(feature = "layer")]
+pub(crate) use {gather::STATISTICS_POSITIONS, relay::Borrowing};

@@ -7,7 +7,7 @@ use crate::error::{Error, Result};
 use crate::internal::replay::commands::{Attachments, Command, Id};
 use crate::internal::replay::plan::{PassKind, Target};
 
-fn describe(kind: PassKind, attachments: Attachments) -> Target {
+pub(super) fn describe(kind: PassKind, attachments: Attachments) -> Target {
     let size = |texture: &wgpu::Texture| [texture.width(), texture.height()];
     let size_limit = attachments.textures().next().map(size).unwrap_or_default();
     Target {
@@ -17,6 +17,7 @@ fn describe(kind: PassKind, attachments: Attachments) -> Target {
         is_transient: attachments.is_transient(),
         is_multiview: attachments.multiview_mask.is_some(),
         has_own_timestamps: attachments.timestamps.is_some(),
+        own_set_cause: None,
         attachments: Arc::new(attachments),
     }
 }
@@ -38,15 +39,11 @@ impl Stream {
         if attachments.clears() {
             self.check_unpredicated("a load operation that clears")?;
         }
-        self.begin_checked_render_pass(attachments);
-        Ok(())
-    }
-
-    pub(crate) fn begin_checked_render_pass(&mut self, attachments: Attachments) {
         self.end_pass();
         self.planner.begin_pass(describe(PassKind::Render, attachments));
         self.state.debug_depth_at_pass = self.state.debug_depth;
         self.state.reset();
+        Ok(())
     }
 
     pub(crate) fn begin_compute_pass(&mut self, descriptor: &wgpu::ComputePassDescriptor<'_>) {
@@ -73,6 +70,7 @@ impl Stream {
             self.state.restore();
         }
         self.planner.end_pass();
+        self.publish_brackets();
     }
 
     /// Draws to `attachments` in an implicit pass. Only the viewport and scissor are forgotten.
@@ -96,7 +94,7 @@ impl Stream {
     pub(crate) fn push_debug_group(&mut self, label: &str) {
         self.state.debug_depth += 1;
         let label = Id::push(&mut self.operands.labels, label.into());
-        self.planner.plan.commands.push(Command::PushDebugGroup(label));
+        self.push_debug_command(Command::PushDebugGroup(label));
     }
 
     pub(crate) fn pop_debug_group(&mut self) {
@@ -104,11 +102,19 @@ impl Stream {
             Some(depth) => self.state.debug_depth = depth,
             None => return self.refuse(Error::InvalidCall("there is no debug group to pop")),
         }
-        self.planner.plan.commands.push(Command::PopDebugGroup);
+        self.push_debug_command(Command::PopDebugGroup);
     }
 
     pub(crate) fn insert_debug_marker(&mut self, label: &str) {
         let label = Id::push(&mut self.operands.labels, label.into());
-        self.planner.plan.commands.push(Command::DebugMarker(label));
+        self.push_debug_command(Command::DebugMarker(label));
+    }
+
+    fn push_debug_command(&mut self, command: Command) {
+        if self.state.is_relayed {
+            self.state.hold(command);
+        } else {
+            self.planner.plan.commands.push(command);
+        }
     }
 }

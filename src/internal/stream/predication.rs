@@ -8,12 +8,13 @@ use wgpu::BufferUsages as Usage;
 use super::base::Stream;
 use super::predicate::{Predicate, PredicationOp, Value};
 use crate::error::{Error, Result, Unsplittable, check_aligned_buffer};
+use crate::internal::base::heap_type::HeapType;
 use crate::internal::base::quirks::Quirk;
 use crate::internal::gpu::PredicateJob;
-use crate::internal::ledger::RecordingId;
+use crate::internal::ledger::{RecordingId, Share};
 use crate::internal::replay::commands::{Arguments, Bound, Indirect, Place, Rare, Step, User};
 use crate::internal::replay::plan::PassKind;
-use crate::internal::shared::Handle;
+use crate::internal::shared::{Handle, HeapStore};
 
 /// One job reads a predicate in one loop, and llvmpipe silently ends a loop at 65,535 turns.
 const MAX_PREDICATE_BYTES: u64 = 4 * 60_000;
@@ -56,45 +57,58 @@ impl Stream {
     ) -> Result<()> {
         check_aligned_buffer(buffer, Usage::COPY_SRC, offset, 8, 8)?;
         self.check_predicable()?;
-        let at = self.snapshot(buffer, offset, 8);
+        let at = self.snapshot(buffer, offset, 8)?;
         self.predicate =
             Some(Predicate { op, value: Value::Copied { at, bytes: 8, earlier: None } });
         Ok(())
     }
 
     /// Copies bytes to the workspace, as they are at this point of the stream.
-    fn snapshot(&mut self, source: &wgpu::Buffer, offset: u64, bytes: u64) -> u64 {
-        self.follow_writes_to(source);
+    fn snapshot(&mut self, source: &wgpu::Buffer, offset: u64, bytes: u64) -> Result<u64> {
+        self.follow_writes_to(source)?;
         let to = self.operands.reserve(bytes, 4);
         self.planner.hoist(Step::Snapshot {
             source: source.clone(),
             bytes: offset..offset + bytes,
             to,
         });
-        to
+        Ok(to)
     }
 
     /// A dispatch sees what the one before it wrote. Draws in one pass have no such order, but a
     /// context has no passes that the application can see. Its run of predicated draws therefore
     /// comes after the draws before it, and still shares one dispatch.
-    fn follow_writes_to(&mut self, buffer: &wgpu::Buffer) {
+    fn follow_writes_to(&mut self, buffer: &wgpu::Buffer) -> Result<()> {
         let follows_plain_draws = self.planner.is_in(PassKind::Implicit)
             && self.planner.segment_has_draws()
             && self.planner.segment().is_some_and(|segment| segment.jobs.is_empty());
         if (self.planner.is_in(PassKind::Compute) || follows_plain_draws)
             && buffer.usage().contains(Usage::STORAGE)
         {
+            if self.planner.has_own_query() {
+                return Err(Unsplittable::OwnQuery.into());
+            }
             self.planner.close_segment();
         }
+        Ok(())
     }
 
     pub(crate) fn set_predication_on(&mut self, query: &Handle, op: PredicationOp) -> Result<()> {
         self.check_engine(&query.core)?;
         self.check_predicable()?;
         self.core.drain();
+        let crossing = self.crossing_sum(query)?;
         let mut ledger = self.core.ledger();
+        let mut earlier_on_encoder = Vec::new();
+        if let Some(issue) = ledger.ended_crossing(query.id()) {
+            earlier_on_encoder = ledger.shares_before_end(issue);
+        }
         // The parts that have been read settle it if any sample passed.
-        let parts = ledger.parts_while_zero(query.id(), &self.planner.slicer)?;
+        let mut parts = ledger.parts_while_zero(query.id(), &self.planner.slicer)?;
+        if let Some(parts) = &mut parts {
+            parts.extend(earlier_on_encoder.into_iter().map(Share::into_range));
+        }
+        let crossing = crossing.filter(|_| parts.is_some());
         let (is_zero, mut copies) = (parts.is_some(), Vec::new());
         for part in parts.into_iter().flatten() {
             let earlier = match ledger.held(part.recording) {
@@ -106,7 +120,8 @@ impl Stream {
         }
         drop(ledger);
 
-        let bytes = copies.iter().map(|(_, part)| part.slices.len() as u64 * 8).sum();
+        let slices: usize = copies.iter().map(|(_, part)| part.slices.len()).sum();
+        let bytes = (slices as u64 + u64::from(crossing.is_some())) * 8;
         if bytes > MAX_PREDICATE_BYTES {
             return Err(Error::InvalidCall(
                 "the query encloses too many others to predicate on; resolve a heap instead",
@@ -123,6 +138,10 @@ impl Stream {
             self.planner.hoist(Step::Slices { of, channel: part.channel, slices: part.slices, to });
             to = next;
         }
+        if let Some(store) = crossing {
+            self.planner.hoist(Step::Snapshot { source: store.values.clone(), bytes: 0..8, to });
+            self.player.borrowed.push(store);
+        }
         let value = if bytes == 0 {
             Value::Known { is_zero }
         } else {
@@ -130,6 +149,22 @@ impl Stream {
         };
         self.predicate = Some(Predicate { op, value });
         Ok(())
+    }
+
+    /// For a query that was ended on another encoder than it began on, and is not yet submitted:
+    /// where the GPU will sum what is submitted inside it from now on.
+    fn crossing_sum(&mut self, query: &Handle) -> Result<Option<Arc<HeapStore>>> {
+        let mut ledger = self.core.ledger();
+        let Some(issue) = ledger.ended_crossing(query.id()) else { return Ok(None) };
+        if let Some(store) = ledger.gpu_sum(issue).and_then(|sum| HeapStore::of(sum.as_ref()?)) {
+            return Ok(Some(store));
+        }
+        drop(ledger);
+        let store = HeapStore::new(&self.core.gpu, HeapType::Occlusion, 1)?;
+        if let Some(sum) = self.core.ledger().gpu_sum(issue) {
+            *sum = Some(store.gpu_sum(0));
+        }
+        Ok(Some(store))
     }
 
     /// Whether to draw, if the CPU knows.
@@ -206,7 +241,7 @@ impl Stream {
         }
         if let (None, (Some(buffer), _)) = (verdict, &indirect.arguments) {
             self.planner.passes.check()?;
-            self.follow_writes_to(buffer);
+            self.follow_writes_to(buffer)?;
         }
         if !self.prepare_unseen(User::Draw { indexed: indirect.indexed }) {
             return Ok(());
@@ -264,7 +299,9 @@ impl Stream {
             skip_if_zero,
             ..job
         };
-        carried.into_iter().for_each(|step| self.planner.hoist(step));
+        if let Some(step) = carried {
+            self.planner.hoist(step);
+        }
         if let Some(segment) = self.planner.segment() {
             segment.jobs.push(job);
         }

@@ -158,6 +158,8 @@ impl Stream {
 
     /// Lets `work` use pipelines and bindings of its own, then puts the application's back.
     pub(crate) fn preserving_bindings<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        #[cfg(feature = "layer")]
+        self.send_held();
         self.state.save();
         let result = work(self);
         self.state.restore();

@@ -1,71 +1,54 @@
-//! The application's compute passes, recorded in a stream.
+//! The application's compute passes.
+
+use std::sync::Mutex;
 
 use wgpu::custom::*;
 use wgpu::{BufferTransition, TextureTransition};
 
-use super::any_pass::{OwnQuery, Pass, common_methods, compute_errand};
+use super::call_log::{Draws, PassCall, Transitions, Work};
+use super::encoder_state::LENT;
 use super::forward;
+use super::open_pass::OpenPass;
 use crate::error::{Error, Result};
-use crate::internal::replay::commands::{Arguments, Indirect};
+use crate::internal::base::util::lock;
 use crate::internal::stream::Stream;
-use crate::layer::glue::handles;
-use crate::layer::glue::interfaces::{Custom, implement};
-use crate::layer::objects::compute_pipelines;
+use crate::layer::glue::interfaces::{Custom, exclusive, implement, stands_for};
 
 #[derive(Debug)]
-struct ComputePass {
-    pass: Pass,
+struct CapturedCompute {
+    pass: OpenPass,
 }
 
-implement!(ComputePassInterface for ComputePass);
+stands_for!(CapturedCompute, pass: OpenPass);
+implement!(ComputePassInterface for Mutex<CapturedCompute>, |this| exclusive(this));
 
-pub(in crate::layer) fn begin(
-    mut pass: Pass,
-    descriptor: &wgpu::ComputePassDescriptor<'_>,
-) -> DispatchComputePass {
-    pass.stream().begin_compute_pass(descriptor);
-    DispatchComputePass::custom(Custom(ComputePass { pass }))
+pub(super) fn wrap(pass: OpenPass) -> DispatchComputePass {
+    DispatchComputePass::custom(Custom(Mutex::new(CapturedCompute { pass })))
 }
 
+/// Runs commands of ours in the pass.
 pub(crate) fn compute_pass_stream<T>(
     pass: &wgpu::ComputePass<'_>,
     work: impl FnOnce(&mut Stream) -> T,
 ) -> Result<T> {
-    match pass.as_custom::<Custom<ComputePass>>() {
-        Some(ours) => ours.0.pass.with_stream(work),
-        None => {
-            let plain = pass.as_custom::<Custom<forward::ComputePass>>();
-            Err(plain.map_or(Error::NotWrapped, |plain| plain.0.cause.clone()))
-        }
+    match pass.as_custom::<Custom<Mutex<CapturedCompute>>>() {
+        Some(ours) => lock(&ours.0).with_stream(work),
+        None if forward::of_compute_pass(pass).is_some() => Err(LENT),
+        None => Err(Error::NotWrapped),
     }
 }
 
-impl ComputePass {
-    common_methods!(compute_errand);
-
+impl CapturedCompute {
     fn set_pipeline(&mut self, pipeline: &DispatchComputePipeline) {
-        let stream = self.pass.stream();
-        stream.set_bound(compute_pipelines::bound(&stream.core, pipeline));
+        self.push(PassCall::SetComputePipeline(pipeline.clone()));
     }
 
     fn dispatch_workgroups(&mut self, x: u32, y: u32, z: u32) {
-        self.pass.stream().draw(Arguments::Dispatch([x, y, z]));
-        if self.pass.was_refused() {
-            let errand = compute_errand(move |pass| pass.dispatch_workgroups(x, y, z));
-            self.pass.stream().draw_unseen(errand, false);
-        }
+        self.push_draw(PassCall::Dispatch([x, y, z]));
     }
 
     fn dispatch_workgroups_indirect(&mut self, buffer: &DispatchBuffer, offset: u64) {
-        let indirect =
-            Indirect::new(false, self.pass.indirect.get(buffer, handles::buffer), offset, 1);
-        self.pass.stream().draw_indirect(indirect);
-        if self.pass.was_refused() {
-            let buffer = buffer.clone();
-            let errand =
-                compute_errand(move |pass| pass.dispatch_workgroups_indirect(&buffer, offset));
-            self.pass.stream().draw_unseen(errand, false);
-        }
+        self.push_indirect(Work::Dispatch, buffer, offset, Draws::One);
     }
 
     fn transition_resources<'a>(
@@ -73,24 +56,14 @@ impl ComputePass {
         buffers: &mut dyn Iterator<Item = BufferTransition<&'a DispatchBuffer>>,
         textures: &mut dyn Iterator<Item = TextureTransition<&'a DispatchTextureView>>,
     ) {
-        let buffers: Vec<_> = buffers.map(|to| (to.buffer.clone(), to.state)).collect();
-        let textures: Vec<_> =
-            textures.map(|to| (to.texture.clone(), to.selector, to.state)).collect();
-        self.pass.stream().call(compute_errand(move |pass| {
-            pass.transition_resources(
-                &mut buffers.iter().map(|&(ref buffer, state)| BufferTransition { buffer, state }),
-                &mut textures.iter().map(|&(ref texture, ref selector, state)| TextureTransition {
-                    texture,
-                    selector: selector.clone(),
-                    state,
-                }),
-            );
-        }));
-    }
-}
-
-impl Drop for ComputePass {
-    fn drop(&mut self) {
-        self.end();
+        let buffers =
+            buffers.map(|to| BufferTransition { buffer: to.buffer.clone(), state: to.state });
+        let textures = textures.map(|to| TextureTransition {
+            texture: to.texture.clone(),
+            selector: to.selector,
+            state: to.state,
+        });
+        let all = Transitions { buffers: buffers.collect(), textures: textures.collect() };
+        self.push(PassCall::TransitionResources(Box::new(all)));
     }
 }

@@ -1,148 +1,154 @@
-//! The application's encoder. Its passes go into a recording. For any other command, the recording
-//! so far is played, and the command goes straight to the real encoder.
+//! The application's encoder. Each of its passes is kept until it ends, or while something is
+//! measured, until the next command that is no pass. Any such command goes straight to wgpu.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use wgpu::custom::*;
 
-use super::any_pass::Pass;
-use super::encoder_state::{Phase, Recording};
-use super::{compute_pass, forward, render_pass};
+use super::encoder_state::{EncoderState, LENT, Pending, Phase};
+use super::open_pass::OpenPass;
+use super::{command_buffer, compute_pass, forward, render_pass};
 use crate::error::{Error, Result};
 use crate::internal::base::util::lock;
+use crate::internal::ledger::Order;
+use crate::internal::replay::commands::Attachments;
+use crate::internal::replay::plan::PassKind;
+use crate::internal::shared::Core;
 use crate::internal::stream::Stream;
 use crate::layer::glue::handles;
 use crate::layer::glue::interfaces::{Custom, implement};
 use crate::layer::objects::query_sets;
-use crate::layer::objects::queue::wrap_command_buffer;
-use crate::layer::observer::Event;
 use crate::layer::shared::Shared;
 
 #[derive(Debug)]
-struct Encoder {
-    shared: Arc<Shared>,
-    label: Option<String>,
-    plain: forward::Encoder,
-    /// The public handle of `plain`, which recordings are played into. Locked after `phase`.
-    public: Mutex<Option<wgpu::CommandEncoder>>,
-    phase: Arc<Mutex<Phase>>,
-    /// A real pass, opened so that wgpu reports a use of the encoder during one of ours.
-    blocker: OnceLock<DispatchComputePass>,
-}
+struct Encoder(Arc<EncoderState>);
 
 implement!(CommandEncoderInterface for Encoder, |this| this.played().real());
 
-pub(in crate::layer) fn wrap(
+pub(in crate::layer) fn for_application(
     shared: &Arc<Shared>,
-    plain: forward::Encoder,
-    label: Option<&str>,
+    descriptor: &wgpu::CommandEncoderDescriptor<'_>,
 ) -> DispatchCommandEncoder {
-    DispatchCommandEncoder::custom(Custom(Encoder {
+    create(shared, descriptor, Phase::BetweenPasses(Pending::default()))
+}
+
+/// An engine has recordings of its own, so its encoders only forward.
+pub(in crate::layer) fn for_engine(
+    shared: &Arc<Shared>,
+    descriptor: &wgpu::CommandEncoderDescriptor<'_>,
+) -> DispatchCommandEncoder {
+    create(shared, descriptor, Phase::Lent(1))
+}
+
+fn create(
+    shared: &Arc<Shared>,
+    descriptor: &wgpu::CommandEncoderDescriptor<'_>,
+    phase: Phase,
+) -> DispatchCommandEncoder {
+    DispatchCommandEncoder::custom(Custom(Encoder(Arc::new(EncoderState {
         shared: Arc::clone(shared),
-        label: label.map(String::from),
-        plain,
+        label: descriptor.label.map(String::from),
+        forward: forward::Encoder::new(shared.inner.create_command_encoder(descriptor)),
         public: Mutex::default(),
-        phase: Arc::default(),
-        blocker: OnceLock::new(),
-    }))
+        phase: Mutex::new(phase),
+        blocker: Mutex::default(),
+    }))))
 }
 
 fn ours(encoder: &wgpu::CommandEncoder) -> Option<&Encoder> {
     encoder.as_custom::<Custom<Encoder>>().map(|ours| &ours.0)
 }
 
+/// Runs commands of ours on the encoder.
 pub(crate) fn encoder_stream<T>(
     encoder: &wgpu::CommandEncoder,
     work: impl FnOnce(&mut Stream) -> T,
 ) -> Result<T> {
-    match ours(encoder) {
-        Some(ours) => Ok(ours.recording(&mut lock(&ours.phase))?.with_stream(work)),
-        None if encoder.as_custom::<Custom<forward::Encoder>>().is_some() => Err(forward::LENT),
-        None => Err(Error::NotWrapped),
+    let state = &ours(encoder).ok_or(Error::NotWrapped)?.0;
+    match &mut *lock(&state.phase) {
+        Phase::BetweenPasses(Pending { measuring, .. }) => {
+            let measuring = match measuring {
+                Some(measuring) => measuring,
+                None => measuring.insert(state.start_measuring(state.watches())?),
+            };
+            let result = measuring.with_stream(work);
+            measuring.stream.publish_brackets();
+            Ok(result)
+        }
+        Phase::InPass => Err(Error::InvalidCall("the encoder has an open pass; drop that first")),
+        Phase::Lent(_) => Err(LENT),
     }
 }
 
-/// Makes way for a recorder. Open brackets carry on in it, and then in the encoder's next recording.
-pub(crate) fn finish_recording(encoder: &wgpu::CommandEncoder) {
-    ours(encoder).inspect(|ours| ours.finish_recording());
-}
-
-/// Has the encoder only forward, until [`take_back`].
-pub(crate) fn lend(encoder: &wgpu::CommandEncoder) {
-    let Some(mut phase) = ours(encoder).map(|ours| lock(&ours.phase)) else { return };
-    match *phase {
-        Phase::Idle => *phase = Phase::Lent(1),
-        Phase::Lent(recorders) => *phase = Phase::Lent(recorders + 1),
-        _ => {}
+/// Starts the stream of a recorder. A wrapped encoder only forwards from now on, until
+/// [`take_back`]. Its open brackets carry on through the recorder, as through any other encoder.
+pub(crate) fn lend(encoder: &wgpu::CommandEncoder, core: &Arc<Core>) -> Result<Stream> {
+    let Some(ours) = ours(encoder) else { return Stream::new(core, Order::Application) };
+    ours.finish_measuring();
+    let mut stream = Stream::new(core, ours.0.order(core))?;
+    ours.0.add_recording(&mut stream);
+    match &mut *lock(&ours.0.phase) {
+        Phase::Lent(recorders) => *recorders += 1,
+        phase @ Phase::BetweenPasses(_) => *phase = Phase::Lent(1),
+        Phase::InPass => {}
     }
+    Ok(stream)
 }
 
 pub(crate) fn take_back(encoder: &wgpu::CommandEncoder) {
-    let Some(mut phase) = ours(encoder).map(|ours| lock(&ours.phase)) else { return };
-    match *phase {
-        Phase::Lent(1) => *phase = Phase::Idle,
-        Phase::Lent(recorders) => *phase = Phase::Lent(recorders - 1),
+    let Some(ours) = ours(encoder) else { return };
+    match &mut *lock(&ours.0.phase) {
+        phase @ Phase::Lent(1) => *phase = Phase::BetweenPasses(Pending::default()),
+        Phase::Lent(recorders) => *recorders -= 1,
         _ => {}
+    }
+}
+
+/// A context's recording goes into `encoder`, where brackets of other encoders may enclose it.
+pub(crate) fn add_recording(encoder: &wgpu::CommandEncoder, stream: &mut Stream) {
+    if let Some(ours) = ours(encoder) {
+        ours.0.add_recording(stream);
     }
 }
 
 impl Encoder {
-    fn with_public<T>(&self, work: impl FnOnce(&mut wgpu::CommandEncoder) -> T) -> T {
-        let make = || handles::encoder(DispatchCommandEncoder::custom(Custom(self.plain.clone())));
-        work(lock(&self.public).get_or_insert_with(make))
-    }
-
-    /// The recording, started if need be.
-    fn recording<'a>(&self, phase: &'a mut MutexGuard<'_, Phase>) -> Result<&'a mut Recording> {
-        if matches!(**phase, Phase::Idle) {
-            let start =
-                |public: &mut _| Recording::start(&self.shared, self.label.as_deref(), public);
-            **phase = Phase::Between(self.with_public(start)?);
-        }
-        match &mut **phase {
-            Phase::Between(recording) => Ok(recording),
-            Phase::InPass => {
-                Err(Error::InvalidCall("the encoder has an open pass; drop that first"))
-            }
-            _ => Err(forward::LENT),
-        }
-    }
-
     /// The encoder beneath, with everything so far in it.
     fn played(&self) -> &forward::Encoder {
-        match &mut *lock(&self.phase) {
-            Phase::Between(recording) => self.with_public(|public| recording.play(public)),
-            Phase::InPass => {
-                self.blocker
-                    .get_or_init(|| self.plain.real().begin_compute_pass(&Default::default()));
+        let state = &self.0;
+        match &mut *lock(&state.phase) {
+            Phase::BetweenPasses(Pending { log, measuring: Some(measuring) }) => {
+                state.with_public(|public| measuring.play(log, public));
             }
-            Phase::Idle | Phase::Lent(_) => {}
+            Phase::InPass => {
+                let block = || state.forward.real().begin_compute_pass(&Default::default());
+                lock(&state.blocker).get_or_insert_with(block);
+            }
+            Phase::BetweenPasses(_) | Phase::Lent(_) => {}
         }
-        &self.plain
+        &state.forward
     }
 
-    /// Gives the recording to a pass, if `check` allows it. Otherwise the pass will
-    /// run unseen, so the queries around it fail.
-    fn begin_pass<T>(
+    /// `None` if the pass can only be forwarded.
+    fn begin_pass(
         &self,
-        event: Event<'_>,
-        check: impl FnOnce(&mut Stream) -> Result<T>,
-    ) -> Result<(Pass, T)> {
-        let mut phase = lock(&self.phase);
-        let recording = self.recording(&mut phase).inspect_err(|cause| {
-            self.shared.observers.alive().iter().for_each(|observer| observer.miss(cause));
-        })?;
-        let checked = recording
-            .with_stream(|stream| check(stream).inspect_err(|cause| stream.miss_pass(cause)))?;
-        recording.tell(event);
-        Ok((Pass::take(&self.phase, &mut phase), checked))
+        kind: PassKind,
+        attachments: impl FnOnce() -> Attachments,
+    ) -> Option<OpenPass> {
+        let mut phase = lock(&self.0.phase);
+        let Phase::BetweenPasses(pending) = &mut *phase else {
+            drop(phase);
+            return None;
+        };
+        let pending = std::mem::take(pending);
+        *phase = Phase::InPass;
+        drop(phase);
+        Some(OpenPass::begin(&self.0, pending, kind, attachments()))
     }
 
     fn begin_render_pass(&self, descriptor: &wgpu::RenderPassDescriptor<'_>) -> DispatchRenderPass {
-        let event = Event::BeginPass { label: descriptor.label, is_compute: false };
-        match self.begin_pass(event, |stream| render_pass::check(stream, descriptor)) {
-            Ok((pass, own_set)) => render_pass::begin(pass, descriptor, own_set),
-            Err(cause) => self.played().render_pass(descriptor, cause),
+        match self.begin_pass(PassKind::Render, || Attachments::of_render_pass(descriptor)) {
+            Some(pass) => render_pass::wrap(pass),
+            None => self.played().begin_render_pass(descriptor),
         }
     }
 
@@ -150,10 +156,9 @@ impl Encoder {
         &self,
         descriptor: &wgpu::ComputePassDescriptor<'_>,
     ) -> DispatchComputePass {
-        let event = Event::BeginPass { label: descriptor.label, is_compute: true };
-        match self.begin_pass(event, |_| Ok(())) {
-            Ok((pass, ())) => compute_pass::begin(pass, descriptor),
-            Err(cause) => self.played().compute_pass(descriptor, cause),
+        match self.begin_pass(PassKind::Compute, || Attachments::of_compute_pass(descriptor)) {
+            Some(pass) => compute_pass::wrap(pass),
+            None => self.played().begin_compute_pass(descriptor),
         }
     }
 
@@ -163,28 +168,31 @@ impl Encoder {
         &self,
         descriptor: &wgpu::RayTracingPassDescriptor<'_>,
     ) -> DispatchRayTracingPass {
-        if let Phase::Between(recording) = &mut *lock(&self.phase) {
-            recording.with_stream(|stream| stream.refuse_if_predicated("a ray-tracing pass"));
-        }
-        self.played().begin_ray_tracing_pass(descriptor)
-    }
-
-    fn tell(&self, event: Event<'_>) {
-        if !self.shared.observers.alive().is_empty()
-            && let Ok(recording) = self.recording(&mut lock(&self.phase))
+        if let Phase::BetweenPasses(Pending { measuring: Some(measuring), .. }) =
+            &mut *lock(&self.0.phase)
         {
-            recording.tell(event);
+            measuring.with_stream(|stream| stream.refuse_if_predicated("a ray-tracing pass"));
         }
+        self.played().real().begin_ray_tracing_pass(descriptor)
     }
 
     fn push_debug_group(&self, label: &str) {
-        self.tell(Event::PushGroup(label));
+        if let Phase::BetweenPasses(pending) = &mut *lock(&self.0.phase) {
+            self.0.offer_to_observers(pending);
+            if let Some(measuring) = &mut pending.measuring {
+                measuring.push_group(label);
+            }
+        }
         self.played().real().push_debug_group(label);
     }
 
     fn pop_debug_group(&self) {
         self.played().real().pop_debug_group();
-        self.tell(Event::PopGroup);
+        if let Phase::BetweenPasses(Pending { measuring: Some(measuring), .. }) =
+            &mut *lock(&self.0.phase)
+        {
+            measuring.pop_group();
+        }
     }
 
     fn write_timestamp(&self, set: &DispatchQuerySet, index: u32) {
@@ -199,27 +207,47 @@ impl Encoder {
         destination: &DispatchBuffer,
         offset: u64,
     ) {
-        self.played().resolve_query_set(set, first, count, destination, offset);
-        if let Some(shadow) = query_sets::of(set)
-            && let Ok(recording) = self.recording(&mut lock(&self.phase))
+        let forward = self.played();
+        forward.resolve_query_set(set, first, count, destination, offset);
+        let Some(own) = query_sets::of(set) else { return };
+        // A program that records its resolves before its passes would never be measured otherwise.
+        if !own.is_written()
+            && let Some(core) = self.0.shared.engines.newest()
         {
-            // If there can be no heap, the passes have used the real set too.
-            let queries = first..first.saturating_add(count.min(wgpu::QUERY_SET_MAX_QUERIES));
-            let _ = shadow.resolve(&mut recording.stream, queries, destination, offset);
+            own.make_mirror(&core.gpu);
+        }
+        match own.start_resolve() {
+            Ok(mirror) => self.0.with_public(|public| {
+                let written = forward.notes().take_written(own);
+                mirror.forget(public, written);
+                let (queries, destination) =
+                    (first..first.saturating_add(count), handles::buffer(destination));
+                mirror.resolve(public, &own.real, queries, &destination, offset);
+            }),
+            Err(resolve) => forward.notes().add_plain_resolve(own, resolve),
         }
     }
 
-    fn finish_recording(&self) {
-        let recording = lock(&self.phase).replace_recording(Phase::Idle);
-        match recording {
-            Some(recording) => self.with_public(|public| recording.finish(public)),
+    fn finish_measuring(&self) {
+        let pending = match &mut *lock(&self.0.phase) {
+            Phase::BetweenPasses(pending) => std::mem::take(pending),
+            _ => Pending::default(),
+        };
+        let Pending { mut log, measuring } = pending;
+        match measuring {
+            Some(measuring) => self.0.with_public(|public| measuring.finish(&mut log, public)),
             None => _ = self.played(),
         }
+        self.0.recycle(log);
     }
 
     fn finish(&self) -> DispatchCommandBuffer {
-        self.finish_recording();
-        let public = lock(&self.public).take();
-        public.map_or_else(|| self.plain.finish(), |public| wrap_command_buffer(public.finish()))
+        self.finish_measuring();
+        let public = lock(&self.0.public).take();
+        let real = match public {
+            Some(public) => public.finish(),
+            None => handles::command_buffer(self.0.forward.real().finish()),
+        };
+        command_buffer::wrap(real, std::mem::take(&mut self.0.forward.notes()))
     }
 }

@@ -1,83 +1,94 @@
 //! An encoder and passes that measure nothing. They unwrap their arguments and call the real ones.
 //!
-//! Streams are played into these, so a stream may hold wrapped and real objects alike.
+//! Everything reaches wgpu through these, so a stream may hold wrapped and real objects alike.
 
-use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use wgpu::custom::*;
 
-use crate::error::Error;
-use crate::internal::base::compat::SliceSize;
+use super::notes::Notes;
 use crate::internal::base::util::lock;
-use crate::layer::glue::interfaces::{Custom, implement};
-use crate::layer::objects::bindings::{Lookup, inner_group};
-use crate::layer::objects::{bundle, compute_pipelines, pipelines, query_sets};
-
-/// Why our commands are refused on the encoder of a recorder or context.
-pub(in crate::layer) const LENT: Error = Error::InvalidCall(
-    "a recorder or context is using this encoder or pass; give the command to that instead",
-);
+use crate::layer::glue::handles;
+use crate::layer::glue::interfaces::{Custom, exclusive, implement};
+use crate::layer::objects::query_sets::{self, OwnSet};
+use crate::layer::objects::{bundle, compute_pipelines, pipelines};
 
 #[derive(Clone, Debug)]
-pub(in crate::layer) struct Encoder(Arc<Mutex<DispatchCommandEncoder>>);
+pub(in crate::layer) struct Encoder(Arc<Beneath>);
+
+#[derive(Debug)]
+struct Beneath {
+    real: Mutex<DispatchCommandEncoder>,
+    notes: Mutex<Notes>,
+}
 
 implement!(CommandEncoderInterface for Encoder, |this| this.real());
 
 impl Encoder {
     pub(in crate::layer) fn new(real: DispatchCommandEncoder) -> Self {
-        Self(Arc::new(Mutex::new(real)))
+        Self(Arc::new(Beneath { real: Mutex::new(real), notes: Mutex::default() }))
     }
 
-    pub(in crate::layer) fn real(&self) -> MutexGuard<'_, DispatchCommandEncoder> {
-        lock(&self.0)
+    /// A public handle, whose `finish` gives a real command buffer.
+    pub(in crate::layer) fn to_public(&self) -> wgpu::CommandEncoder {
+        handles::encoder(DispatchCommandEncoder::custom(Custom(self.clone())))
     }
 
-    /// `cause` is the error of our commands on the pass.
-    pub(in crate::layer) fn render_pass(
+    pub(super) fn real(&self) -> MutexGuard<'_, DispatchCommandEncoder> {
+        lock(&self.0.real)
+    }
+
+    pub(super) fn notes(&self) -> MutexGuard<'_, Notes> {
+        lock(&self.0.notes)
+    }
+
+    pub(super) fn render_pass(&self, descriptor: &wgpu::RenderPassDescriptor<'_>) -> RenderPass {
+        let mut real = descriptor.clone();
+        if let Some(writes) = &mut real.timestamp_writes {
+            query_sets::unwrap(&mut writes.query_set);
+        }
+        if let Some(set) = &mut real.occlusion_query_set {
+            query_sets::unwrap(set);
+        }
+        let mut pass = self.pass(self.real().begin_render_pass(&real));
+        let own_set = descriptor.occlusion_query_set.and_then(query_sets::of_public);
+        pass.occlusion = own_set.map(|set| (Arc::clone(set), Vec::new()));
+        pass
+    }
+
+    pub(super) fn compute_pass(&self, descriptor: &wgpu::ComputePassDescriptor<'_>) -> ComputePass {
+        let mut real = descriptor.clone();
+        if let Some(writes) = &mut real.timestamp_writes {
+            query_sets::unwrap(&mut writes.query_set);
+        }
+        self.pass(self.real().begin_compute_pass(&real))
+    }
+
+    fn pass<Real>(&self, real: Real) -> Pass<Real> {
+        Pass { real, encoder: self.clone(), occlusion: None }
+    }
+
+    pub(super) fn begin_render_pass(
         &self,
         descriptor: &wgpu::RenderPassDescriptor<'_>,
-        cause: Error,
     ) -> DispatchRenderPass {
-        let mut real = descriptor.clone();
-        let own_set = descriptor.occlusion_query_set.and_then(query_sets::of_public).cloned();
-        let timestamps = real.timestamp_writes.as_mut().map(|writes| &mut writes.query_set);
-        timestamps.into_iter().chain(&mut real.occlusion_query_set).for_each(query_sets::unwrap);
-        let real = self.real().begin_render_pass(&real);
-        DispatchRenderPass::custom(Custom(Pass { own_set, ..Pass::new(real, cause) }))
+        DispatchRenderPass::custom(Custom(Mutex::new(self.render_pass(descriptor))))
     }
 
-    pub(in crate::layer) fn compute_pass(
-        &self,
-        descriptor: &wgpu::ComputePassDescriptor<'_>,
-        cause: Error,
-    ) -> DispatchComputePass {
-        let mut real = descriptor.clone();
-        real.timestamp_writes
-            .iter_mut()
-            .for_each(|writes| query_sets::unwrap(&mut writes.query_set));
-        DispatchComputePass::custom(Custom(Pass::new(self.real().begin_compute_pass(&real), cause)))
-    }
-
-    fn begin_render_pass(&self, descriptor: &wgpu::RenderPassDescriptor<'_>) -> DispatchRenderPass {
-        self.render_pass(descriptor, LENT)
-    }
-
-    fn begin_compute_pass(
+    pub(super) fn begin_compute_pass(
         &self,
         descriptor: &wgpu::ComputePassDescriptor<'_>,
     ) -> DispatchComputePass {
-        self.compute_pass(descriptor, LENT)
+        DispatchComputePass::custom(Custom(Mutex::new(self.compute_pass(descriptor))))
     }
 
     #[cfg(not(wgpu_30))]
-    pub(in crate::layer) fn begin_ray_tracing_pass(
+    fn begin_ray_tracing_pass(
         &self,
         descriptor: &wgpu::RayTracingPassDescriptor<'_>,
     ) -> DispatchRayTracingPass {
-        let real = self.real().begin_ray_tracing_pass(descriptor);
-        DispatchRayTracingPass::custom(Custom(Pass::new(real, LENT)))
+        self.real().begin_ray_tracing_pass(descriptor)
     }
 
     fn push_debug_group(&self, label: &str) {
@@ -88,11 +99,11 @@ impl Encoder {
         self.real().pop_debug_group();
     }
 
-    pub(in crate::layer) fn write_timestamp(&self, set: &DispatchQuerySet, index: u32) {
+    pub(super) fn write_timestamp(&self, set: &DispatchQuerySet, index: u32) {
         self.real().write_timestamp(query_sets::inner(set), index);
     }
 
-    pub(in crate::layer) fn resolve_query_set(
+    pub(super) fn resolve_query_set(
         &self,
         set: &DispatchQuerySet,
         first: u32,
@@ -103,35 +114,38 @@ impl Encoder {
         self.real().resolve_query_set(query_sets::inner(set), first, count, destination, offset);
     }
 
-    pub(in crate::layer) fn finish(&self) -> DispatchCommandBuffer {
+    fn finish(&self) -> DispatchCommandBuffer {
         self.real().finish()
     }
 }
 
-/// A call that a stream has no command for, to be made on the pass that it is played into.
-pub(in crate::layer) type Errand<Real> = Arc<dyn Fn(&mut Pass<Real>) + Send + Sync>;
-
-pub(in crate::layer) struct Pass<Real> {
+#[derive(Debug)]
+pub(super) struct Pass<Real> {
     real: Real,
-    pub(in crate::layer) cause: Error,
-    slices: Lookup,
-    own_set: Option<Arc<query_sets::Shadow>>,
-    /// wgpu lends a custom pass only by `&`, so this is left here and run by the next debug marker.
-    pub(in crate::layer) errand: Mutex<Option<Errand<Real>>>,
+    encoder: Encoder,
+    /// The application's occlusion set, and the queries that the pass writes.
+    occlusion: Option<(Arc<OwnSet>, Vec<u32>)>,
 }
 
-pub(in crate::layer) type RenderPass = Pass<DispatchRenderPass>;
-pub(in crate::layer) type ComputePass = Pass<DispatchComputePass>;
+pub(super) type RenderPass = Pass<DispatchRenderPass>;
+pub(super) type ComputePass = Pass<DispatchComputePass>;
 
-implement!(RenderPassInterface for RenderPass);
-implement!(ComputePassInterface for ComputePass);
-#[cfg(not(wgpu_30))]
-implement!(RayTracingPassInterface for Pass<DispatchRayTracingPass>);
+// wgpu lends a custom pass only by `&`. Its own calls come by `&mut`, and need not lock.
+implement!(RenderPassInterface for Mutex<RenderPass>, |this| exclusive(this));
+implement!(ComputePassInterface for Mutex<ComputePass>, |this| exclusive(this));
 
-impl<Real> Pass<Real> {
-    fn new(real: Real, cause: Error) -> Self {
-        Self { real, cause, slices: Lookup::default(), own_set: None, errand: Mutex::new(None) }
-    }
+#[inline]
+pub(super) fn of_render_pass<'a>(
+    pass: &'a wgpu::RenderPass<'_>,
+) -> Option<MutexGuard<'a, RenderPass>> {
+    pass.as_custom::<Custom<Mutex<RenderPass>>>().map(|ours| lock(&ours.0))
+}
+
+#[inline]
+pub(super) fn of_compute_pass<'a>(
+    pass: &'a wgpu::ComputePass<'_>,
+) -> Option<MutexGuard<'a, ComputePass>> {
+    pass.as_custom::<Custom<Mutex<ComputePass>>>().map(|ours| lock(&ours.0))
 }
 
 impl<Real> Deref for Pass<Real> {
@@ -148,108 +162,57 @@ impl<Real> DerefMut for Pass<Real> {
     }
 }
 
-impl<Real: fmt::Debug> fmt::Debug for Pass<Real> {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.real.fmt(formatter)
+impl<Real> Drop for Pass<Real> {
+    fn drop(&mut self) {
+        if let Some((set, indices)) = &self.occlusion {
+            self.encoder.notes().add_written(set, indices);
+        }
     }
 }
 
 /// The methods that render and compute passes have alike.
-macro_rules! common_methods {
+macro_rules! query_methods {
     () => {
-        #[inline]
-        pub(in crate::layer) fn set_bind_group(
-            &mut self,
-            index: u32,
-            group: Option<&DispatchBindGroup>,
-            offsets: &[u32],
-        ) {
-            self.real.set_bind_group(index, group.map(inner_group), offsets);
-        }
-
-        fn insert_debug_marker(&mut self, label: &str) {
-            let errand = lock(&self.errand).take();
-            match errand {
-                Some(errand) => errand(self),
-                None => self.real.insert_debug_marker(label),
-            }
-        }
-
-        pub(in crate::layer) fn write_timestamp(&mut self, set: &DispatchQuerySet, index: u32) {
+        pub(super) fn write_timestamp(&mut self, set: &DispatchQuerySet, index: u32) {
             self.real.write_timestamp(query_sets::inner(set), index);
         }
 
-        pub(in crate::layer) fn begin_pipeline_statistics_query(
+        pub(super) fn begin_pipeline_statistics_query(
             &mut self,
             set: &DispatchQuerySet,
             index: u32,
         ) {
-            query_sets::of(set).inspect(|shadow| shadow.note_real_write(index));
+            if let Some(own) = query_sets::of(set) {
+                self.encoder.notes().add_written(own, &[index]);
+            }
             self.real.begin_pipeline_statistics_query(query_sets::inner(set), index);
         }
     };
 }
 
 impl ComputePass {
-    common_methods!();
+    query_methods!();
 
-    fn set_pipeline(&mut self, pipeline: &DispatchComputePipeline) {
+    pub(super) fn set_pipeline(&mut self, pipeline: &DispatchComputePipeline) {
         self.real.set_pipeline(compute_pipelines::inner(pipeline));
     }
 }
 
-#[cfg(not(wgpu_30))]
-impl Pass<DispatchRayTracingPass> {
-    fn set_bind_group(&mut self, index: u32, group: Option<&DispatchBindGroup>, offsets: &[u32]) {
-        self.real.set_bind_group(index, group.map(inner_group), offsets);
-    }
-}
-
 impl RenderPass {
-    common_methods!();
+    query_methods!();
 
-    fn set_pipeline(&mut self, pipeline: &DispatchRenderPipeline) {
+    pub(super) fn set_pipeline(&mut self, pipeline: &DispatchRenderPipeline) {
         self.real.set_pipeline(pipelines::inner(pipeline));
     }
 
-    #[inline]
-    fn set_index_buffer(
-        &mut self,
-        buffer: &DispatchBuffer,
-        format: wgpu::IndexFormat,
-        offset: u64,
-        size: Option<SliceSize>,
-    ) {
-        match self.slices.find(buffer, offset) {
-            Some(slice) => {
-                self.real.set_index_buffer(&slice.buffer, format, slice.offset, slice.size)
-            }
-            None => self.real.set_index_buffer(buffer, format, offset, size),
+    pub(super) fn begin_occlusion_query(&mut self, index: u32) {
+        if let Some((_, indices)) = &mut self.occlusion {
+            indices.push(index);
         }
-    }
-
-    #[inline]
-    pub(in crate::layer) fn set_vertex_buffer(
-        &mut self,
-        slot: u32,
-        buffer: Option<&DispatchBuffer>,
-        offset: u64,
-        size: Option<SliceSize>,
-    ) {
-        match buffer.and_then(|buffer| self.slices.find(buffer, offset)) {
-            Some(slice) => {
-                self.real.set_vertex_buffer(slot, Some(&slice.buffer), slice.offset, slice.size)
-            }
-            None => self.real.set_vertex_buffer(slot, buffer, offset, size),
-        }
-    }
-
-    pub(in crate::layer) fn begin_occlusion_query(&mut self, index: u32) {
-        self.own_set.iter().for_each(|shadow| shadow.note_real_write(index));
         self.real.begin_occlusion_query(index);
     }
 
-    pub(in crate::layer) fn execute_bundles(
+    pub(super) fn execute_bundles(
         &mut self,
         bundles: &mut dyn Iterator<Item = &DispatchRenderBundle>,
     ) {

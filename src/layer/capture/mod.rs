@@ -1,9 +1,14 @@
 //! The wrapped encoders and passes.
 
-pub(super) mod any_pass;
+mod call_log;
+pub(super) mod command_buffer;
 pub(super) mod compute_pass;
 pub(super) mod encoder;
-pub(super) mod encoder_state;
+mod encoder_state;
+mod feed;
 pub(super) mod forward;
-pub(super) mod own_set;
+mod measuring;
+pub(super) mod notes;
+mod open_pass;
+mod own_queries;
 pub(super) mod render_pass;

@@ -101,7 +101,7 @@ implement!(AdapterInterface for Clerk<dyn AdapterInterface>);
 implement!(SurfaceInterface for Clerk<dyn SurfaceInterface>);
 implement!(DeviceInterface for Clerk<dyn DeviceInterface>);
 implement!(CommandEncoderInterface for Clerk<dyn CommandEncoderInterface>, |this| this);
-implement!(RenderPassInterface for Clerk<dyn RenderPassInterface>);
+implement!(RenderPassInterface for Clerk<dyn RenderPassInterface>, |this| this);
 implement!(ShaderModuleInterface for Clerk<dyn ShaderModuleInterface>);
 impl BindGroupLayoutInterface for Custom<Clerk<dyn BindGroupLayoutInterface>> {}
 

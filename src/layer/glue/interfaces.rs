@@ -2,7 +2,10 @@
 //!
 //! `implement!(Trait for T)` implements a trait for [`Custom<T>`] by calling the method of the same
 //! name on `T`. A `T` that dereferences to the real object therefore writes only the methods that it
-//! changes, as inherent methods come first.
+//! changes, as inherent methods come first. For an encoder or a pass, a closure after the type says
+//! how to get from the `T` to what has the methods.
+
+use std::sync::{Mutex, PoisonError};
 
 /// Gives wgpu a `T` as an object of a custom back end.
 #[derive(Debug)]
@@ -11,6 +14,12 @@ pub(in crate::layer) struct Custom<T>(pub(in crate::layer) T);
 // wgpu asks this of passes, to remind back ends that they end there.
 impl<T> Drop for Custom<T> {
     fn drop(&mut self) {}
+}
+
+/// What is in a mutex that nobody else can reach.
+#[inline(always)]
+pub(in crate::layer) fn exclusive<T>(mutex: &mut Mutex<T>) -> &mut T {
+    mutex.get_mut().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Makes a struct dereference to one of its fields.
@@ -49,13 +58,14 @@ macro_rules! forward {
     (&self; $($methods:tt)*) => {
         $crate::layer::glue::interfaces::forward! { &self, |this| this; $($methods)* }
     };
-    (&mut self; $(
+    (&mut self, |$this:ident| $target:expr; $(
         $(#[$attribute:meta])*
         fn $name:ident $(<$life:lifetime>)? ($($argument:ident: $type:ty),*) $(-> $result:ty)?;
     )*) => {$(
         $(#[$attribute])*
         fn $name $(<$life>)? (&mut self, $($argument: $type),*) $(-> $result)? {
-            self.0.$name($($argument),*)
+            let $this = &mut self.0;
+            $target.$name($($argument),*)
         }
     )*};
 }
@@ -204,19 +214,6 @@ macro_rules! methods {
             fn present_with_damage(detail: &DispatchSurfaceOutputDetail, damage: &[Rect<u32>]);
         }
     };
-    (BufferInterface) => {
-        forward! { &self;
-            fn map_async(mode: MapMode, range: Range<u64>, callback: BufferMapCallback);
-            fn get_mapped_range(range: Range<u64>)
-                -> std::result::Result<DispatchBufferMappedRange, MapRangeError>;
-            fn unmap();
-            fn destroy();
-            #[cfg(not(wgpu_30))]
-            fn size() -> u64;
-            #[cfg(not(wgpu_30))]
-            fn usage() -> BufferUsages;
-        }
-    };
     (QuerySetInterface) => {
         forward! { &self;
             fn destroy();
@@ -291,30 +288,30 @@ macro_rules! methods {
                 offset: u64
             );
         }
-        forward! { &mut self; fn finish() -> DispatchCommandBuffer; }
+        forward! { &mut self, |this| this; fn finish() -> DispatchCommandBuffer; }
     };
-    (Bindings) => {
-        forward! { &mut self;
+    (Bindings, |$this:ident| $target:expr) => {
+        forward! { &mut self, |$this| $target;
             fn set_bind_group(index: u32, group: Option<&DispatchBindGroup>, offsets: &[u32]);
             fn set_immediates(offset: u32, data: &[u8]);
         }
     };
-    (Markers) => {
-        forward! { &mut self;
+    (Markers, |$this:ident| $target:expr) => {
+        forward! { &mut self, |$this| $target;
             fn insert_debug_marker(label: &str);
             fn push_debug_group(label: &str);
             fn pop_debug_group();
         }
     };
-    (PassQueries) => {
-        forward! { &mut self;
+    (PassQueries, |$this:ident| $target:expr) => {
+        forward! { &mut self, |$this| $target;
             fn write_timestamp(set: &DispatchQuerySet, index: u32);
             fn begin_pipeline_statistics_query(set: &DispatchQuerySet, index: u32);
             fn end_pipeline_statistics_query();
         }
     };
-    (Draws) => {
-        forward! { &mut self;
+    (Draws, |$this:ident| $target:expr) => {
+        forward! { &mut self, |$this| $target;
             fn set_pipeline(pipeline: &DispatchRenderPipeline);
             fn set_index_buffer(
                 buffer: &DispatchBuffer, format: IndexFormat, offset: u64, size: Option<SliceSize>
@@ -328,11 +325,11 @@ macro_rules! methods {
             fn draw_indexed_indirect(buffer: &DispatchBuffer, offset: u64);
         }
     };
-    (ComputePassInterface) => {
-        methods!(Bindings);
-        methods!(Markers);
-        methods!(PassQueries);
-        forward! { &mut self;
+    (ComputePassInterface, |$this:ident| $target:expr) => {
+        methods!(Bindings, |$this| $target);
+        methods!(Markers, |$this| $target);
+        methods!(PassQueries, |$this| $target);
+        forward! { &mut self, |$this| $target;
             fn set_pipeline(pipeline: &DispatchComputePipeline);
             fn dispatch_workgroups(x: u32, y: u32, z: u32);
             fn dispatch_workgroups_indirect(buffer: &DispatchBuffer, offset: u64);
@@ -342,12 +339,12 @@ macro_rules! methods {
             );
         }
     };
-    (RenderPassInterface) => {
-        methods!(Bindings);
-        methods!(Markers);
-        methods!(PassQueries);
-        methods!(Draws);
-        forward! { &mut self;
+    (RenderPassInterface, |$this:ident| $target:expr) => {
+        methods!(Bindings, |$this| $target);
+        methods!(Markers, |$this| $target);
+        methods!(PassQueries, |$this| $target);
+        methods!(Draws, |$this| $target);
+        forward! { &mut self, |$this| $target;
             fn set_blend_constant(color: Color);
             fn set_scissor_rect(x: u32, y: u32, width: u32, height: u32);
             fn set_viewport(x: f32, y: f32, width: f32, height: f32, near: f32, far: f32);
@@ -371,20 +368,11 @@ macro_rules! methods {
             fn execute_bundles(bundles: &mut dyn Iterator<Item = &DispatchRenderBundle>);
         }
     };
-    (RayTracingPassInterface) => {
-        methods!(Bindings);
-        methods!(Markers);
-        forward! { &mut self;
-            fn set_pipeline(pipeline: &DispatchRayTracingPipeline);
-            fn trace_rays(x: u32, y: u32, z: u32);
-            fn trace_rays_indirect(buffer: &DispatchBuffer, offset: u64);
-        }
-    };
-    (RenderBundleEncoderInterface) => {
-        methods!(Bindings);
+    (RenderBundleEncoderInterface, |$this:ident| $target:expr) => {
+        methods!(Bindings, |$this| $target);
         #[cfg(not(wgpu_30))]
-        methods!(Markers);
-        methods!(Draws);
+        methods!(Markers, |$this| $target);
+        methods!(Draws, |$this| $target);
         fn finish(mut self, descriptor: &RenderBundleDescriptor<'_>) -> DispatchRenderBundle {
             self.0.finish_bundle(descriptor)
         }

@@ -7,7 +7,6 @@ use std::sync::OnceLock;
 
 use wgpu::custom::*;
 
-use super::bindings::{inner_group, set_group};
 use super::pipelines;
 use crate::internal::base::compat::{SliceSize, bytes};
 use crate::internal::replay::commands::{Arguments, Indirect};
@@ -21,12 +20,22 @@ pub(in crate::layer) struct Bundle {
     inner: DispatchRenderBundle,
     real: wgpu::RenderBundle,
     commands: Vec<Command>,
+    draws: u64,
 }
 
 impl RenderBundleInterface for Bundle {}
 
+pub(in crate::layer) fn of(bundle: &DispatchRenderBundle) -> Option<&Bundle> {
+    bundle.as_custom()
+}
+
 pub(in crate::layer) fn inner(bundle: &DispatchRenderBundle) -> &DispatchRenderBundle {
-    bundle.as_custom::<Bundle>().map_or(bundle, |ours| &ours.inner)
+    of(bundle).map_or(bundle, |ours| &ours.inner)
+}
+
+/// The draw calls in it. One of the real device counts as one.
+pub(in crate::layer) fn draws(bundle: &DispatchRenderBundle) -> u64 {
+    of(bundle).map_or(1, |ours| ours.draws)
 }
 
 /// Runs bundles of a wrapped device, or of any other.
@@ -40,20 +49,19 @@ pub(crate) fn execute_bundles<'a>(
     }
     for bundle in bundles {
         match bundle.as_custom::<Bundle>() {
-            Some(ours) => ours.execute(stream),
+            Some(ours) if stream.needs_to_see_draws() => {
+                stream.preserving_bindings(|stream| ours.draw_one_by_one(stream));
+            }
+            Some(ours) => stream.execute_bundles(vec![ours.real.clone()]),
             None => stream.execute_bundles(vec![bundle]),
         }
     }
 }
 
 impl Bundle {
-    pub(in crate::layer) fn execute(&self, stream: &mut Stream) {
-        if stream.needs_to_see_draws() {
-            stream.preserving_bindings(|stream| {
-                self.commands.iter().for_each(|command| command(stream))
-            });
-        } else {
-            stream.execute_bundles(vec![self.real.clone()]);
+    pub(in crate::layer) fn draw_one_by_one(&self, stream: &mut Stream) {
+        for command in &self.commands {
+            command(stream);
         }
     }
 }
@@ -62,15 +70,20 @@ struct Encoder {
     /// Until it is finished.
     real: Option<DispatchRenderBundleEncoder>,
     commands: Vec<Command>,
+    draws: u64,
 }
 
 pub(in crate::layer) fn wrap_encoder(
     real: DispatchRenderBundleEncoder,
 ) -> DispatchRenderBundleEncoder {
-    DispatchRenderBundleEncoder::custom(Custom(Encoder { real: Some(real), commands: Vec::new() }))
+    DispatchRenderBundleEncoder::custom(Custom(Encoder {
+        real: Some(real),
+        commands: Vec::new(),
+        draws: 0,
+    }))
 }
 
-implement!(RenderBundleEncoderInterface for Encoder);
+implement!(RenderBundleEncoderInterface for Encoder, |this| this);
 
 impl Encoder {
     /// Returns the real encoder, for the same command.
@@ -82,6 +95,14 @@ impl Encoder {
         self
     }
 
+    fn keep_draw(
+        &mut self,
+        command: impl Fn(&mut Stream) + Send + Sync + 'static,
+    ) -> &mut DispatchRenderBundleEncoder {
+        self.draws += 1;
+        self.keep(command)
+    }
+
     fn set_pipeline(&mut self, pipeline: &DispatchRenderPipeline) {
         let kept = pipeline.clone();
         self.keep(move |stream| pipelines::set_inner(stream, &kept))
@@ -89,12 +110,12 @@ impl Encoder {
     }
 
     fn set_bind_group(&mut self, index: u32, group: Option<&DispatchBindGroup>, offsets: &[u32]) {
-        let kept = (group.cloned(), offsets.to_vec());
-        self.keep(move |stream| set_group(stream, index, kept.0.as_ref(), &kept.1)).set_bind_group(
-            index,
-            group.map(inner_group),
-            offsets,
-        );
+        let (kept, kept_offsets) = (group.map(Kept::new), offsets.to_vec());
+        self.keep(move |stream| {
+            let group = kept.as_ref().map(|kept| kept.public(handles::bind_group));
+            stream.set_bind_group(index, group, &kept_offsets);
+        })
+        .set_bind_group(index, group, offsets);
     }
 
     fn set_immediates(&mut self, offset: u32, data: &[u8]) {
@@ -109,7 +130,7 @@ impl Encoder {
         offset: u64,
         size: Option<SliceSize>,
     ) {
-        let kept = Buffer::new(buffer);
+        let kept = Kept::new(buffer);
         self.keep(move |stream| stream.set_index_buffer(kept.slice(offset, size), format))
             .set_index_buffer(buffer, format, offset, size);
     }
@@ -121,7 +142,7 @@ impl Encoder {
         offset: u64,
         size: Option<SliceSize>,
     ) {
-        let kept = buffer.map(Buffer::new);
+        let kept = buffer.map(Kept::new);
         self.keep(move |stream| {
             stream.set_vertex_buffer(slot, kept.as_ref().map(|kept| kept.slice(offset, size)));
         })
@@ -130,12 +151,12 @@ impl Encoder {
 
     fn draw(&mut self, vertices: Range<u32>, instances: Range<u32>) {
         let arguments = Arguments::draw(vertices.clone(), instances.clone());
-        self.keep(move |stream| stream.draw(arguments)).draw(vertices, instances);
+        self.keep_draw(move |stream| stream.draw(arguments)).draw(vertices, instances);
     }
 
     fn draw_indexed(&mut self, indices: Range<u32>, base_vertex: i32, instances: Range<u32>) {
         let arguments = Arguments::indexed(indices.clone(), base_vertex, instances.clone());
-        self.keep(move |stream| stream.draw(arguments)).draw_indexed(
+        self.keep_draw(move |stream| stream.draw(arguments)).draw_indexed(
             indices,
             base_vertex,
             instances,
@@ -143,11 +164,11 @@ impl Encoder {
     }
 
     fn draw_indirect(&mut self, buffer: &DispatchBuffer, offset: u64) {
-        self.keep(Buffer::new(buffer).draws(false, offset)).draw_indirect(buffer, offset);
+        self.keep_draw(Kept::new(buffer).draws(false, offset)).draw_indirect(buffer, offset);
     }
 
     fn draw_indexed_indirect(&mut self, buffer: &DispatchBuffer, offset: u64) {
-        self.keep(Buffer::new(buffer).draws(true, offset)).draw_indexed_indirect(buffer, offset);
+        self.keep_draw(Kept::new(buffer).draws(true, offset)).draw_indexed_indirect(buffer, offset);
     }
 
     fn finish_bundle(
@@ -156,7 +177,12 @@ impl Encoder {
     ) -> DispatchRenderBundle {
         let real = handles::bundle_encoder(self.real.take().expect(FINISHED)).finish(descriptor);
         let commands = std::mem::take(&mut self.commands);
-        DispatchRenderBundle::custom(Bundle { inner: handles::inner_bundle(&real), real, commands })
+        DispatchRenderBundle::custom(Bundle {
+            inner: handles::inner_bundle(&real),
+            real,
+            commands,
+            draws: self.draws,
+        })
     }
 }
 
@@ -177,24 +203,28 @@ impl DerefMut for Encoder {
 }
 
 /// Gets its public handle when it is first needed, as most bundles are never taken apart.
-struct Buffer(DispatchBuffer, OnceLock<wgpu::Buffer>);
+struct Kept<Inner, Public>(Inner, OnceLock<Public>);
 
-impl Buffer {
-    fn new(inner: &DispatchBuffer) -> Self {
+impl<Inner: Clone, Public> Kept<Inner, Public> {
+    fn new(inner: &Inner) -> Self {
         Self(inner.clone(), OnceLock::new())
     }
 
-    fn public(&self) -> &wgpu::Buffer {
-        self.1.get_or_init(|| handles::buffer(&self.0))
+    fn public(&self, make: fn(&Inner) -> Public) -> &Public {
+        self.1.get_or_init(|| make(&self.0))
     }
+}
 
+impl Kept<DispatchBuffer, wgpu::Buffer> {
     fn slice(&self, offset: u64, size: Option<SliceSize>) -> wgpu::BufferSlice<'_> {
-        let rest = self.public().slice(offset..);
+        let rest = self.public(handles::buffer).slice(offset..);
         size.map_or(rest, |size| rest.slice(..bytes(size)))
     }
 
     fn draws(self, indexed: bool, offset: u64) -> impl Fn(&mut Stream) + Send + Sync {
-        move |stream| stream.draw_indirect(Indirect::new(indexed, self.public(), offset, 1))
+        move |stream| {
+            stream.draw_indirect(Indirect::new(indexed, self.public(handles::buffer), offset, 1))
+        }
     }
 }
 

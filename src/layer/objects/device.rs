@@ -6,10 +6,11 @@ use std::sync::{Arc, Weak};
 use wgpu::BufferUsages as Usage;
 use wgpu::custom::*;
 
-use super::{bindings, bundle, compute_pipelines, pipelines, query_sets, shaders};
+use super::{bundle, compute_pipelines, pipelines, query_sets, shaders};
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::layer::capture::{encoder, forward};
+use crate::internal::shared::Core;
+use crate::layer::capture::encoder;
 use crate::layer::glue::interfaces::{Custom, implement, stands_for};
 use crate::layer::observer::Observer;
 use crate::layer::shared::Shared;
@@ -17,6 +18,8 @@ use crate::layer::shared::Shared;
 #[derive(Debug)]
 pub(in crate::layer) struct Device {
     pub(in crate::layer) shared: Arc<Shared>,
+    /// The wrapped one.
+    queue: DispatchQueue,
     user: User,
 }
 
@@ -44,13 +47,16 @@ fn shared(device: &wgpu::Device) -> Option<&Arc<Shared>> {
 
 /// The device that an engine on `device` should work with.
 pub(in crate::layer) fn for_engine(device: &wgpu::Device) -> wgpu::Device {
-    let Some(shared) = shared(device).cloned() else { return device.clone() };
-    wgpu::Device::from_custom(Custom(Device { shared, user: User::Engine }))
+    let Some(ours) = device.as_custom::<Custom<Device>>() else { return device.clone() };
+    let (shared, queue) = (Arc::clone(&ours.0.shared), ours.0.queue.clone());
+    wgpu::Device::from_custom(Custom(Device { shared, queue, user: User::Engine }))
 }
 
 /// Makes the encoders of a wrapped device record for `engine`.
 pub(in crate::layer) fn attach(engine: &Engine) {
-    shared(engine.device()).inspect(|shared| shared.add_engine(engine));
+    if let Some(shared) = shared(engine.device()) {
+        shared.engines.add(Arc::downgrade(&engine.core));
+    }
 }
 
 /// Shows `observer` the encoders of the engine's device, for as long as it exists.
@@ -60,13 +66,14 @@ pub(crate) fn observe(engine: &Engine, observer: Weak<dyn Observer>) -> Result<(
 }
 
 impl Device {
-    pub(in crate::layer) fn for_application(
+    pub(super) fn for_application(
         shared: Arc<Shared>,
+        queue: DispatchQueue,
         features: wgpu::Features,
         limits: wgpu::Limits,
     ) -> DispatchDevice {
         let user = User::Application { features, limits: Box::new(limits) };
-        DispatchDevice::custom(Custom(Self { shared, user }))
+        DispatchDevice::custom(Custom(Self { shared, queue, user }))
     }
 
     fn is_applications(&self) -> bool {
@@ -74,8 +81,8 @@ impl Device {
     }
 
     /// Whether the engine rewrites the application's shaders, as one that is still to come may.
-    fn may_rewrite(&self, rewrites: fn(Engine) -> bool) -> bool {
-        self.is_applications() && self.shared.engine().is_none_or(rewrites)
+    fn may_rewrite(&self, rewrites: fn(Arc<Core>) -> bool) -> bool {
+        self.is_applications() && self.shared.engines.newest().is_none_or(rewrites)
     }
 
     fn features(&self) -> wgpu::Features {
@@ -99,10 +106,10 @@ impl Device {
 
     #[cfg(not(wgpu_30))]
     fn queue(&self) -> DispatchQueue {
-        self.shared.queue.clone()
+        self.queue.clone()
     }
 
-    /// Predication copies indirect arguments, and a shadowed query set is resolved by a copy.
+    /// Predication copies indirect arguments, and a mirrored query set is resolved by a copy.
     fn create_buffer(&self, descriptor: &wgpu::BufferDescriptor<'_>) -> DispatchBuffer {
         let mut usage = descriptor.usage;
         for (asked, added) in
@@ -113,10 +120,6 @@ impl Device {
             }
         }
         self.shared.inner.create_buffer(&wgpu::BufferDescriptor { usage, ..*descriptor })
-    }
-
-    fn create_bind_group(&self, descriptor: &wgpu::BindGroupDescriptor<'_>) -> DispatchBindGroup {
-        bindings::wrap_group(self.shared.inner.create_bind_group(descriptor))
     }
 
     fn create_query_set(&self, descriptor: &wgpu::QuerySetDescriptor<'_>) -> DispatchQuerySet {
@@ -137,7 +140,7 @@ impl Device {
         descriptor: &wgpu::RenderPipelineDescriptor<'_>,
     ) -> DispatchRenderPipeline {
         let may_need_variant = descriptor.layout.is_none()
-            && self.may_rewrite(|engine| engine.capabilities().needs_variants());
+            && self.may_rewrite(|core| core.capabilities.needs_variants());
         pipelines::create(&self.shared, descriptor, may_need_variant)
     }
 
@@ -153,7 +156,7 @@ impl Device {
         descriptor: &wgpu::ComputePipelineDescriptor<'_>,
     ) -> DispatchComputePipeline {
         let may_need_variant =
-            descriptor.layout.is_none() && self.may_rewrite(|engine| engine.core.gpu.counts_runs);
+            descriptor.layout.is_none() && self.may_rewrite(|core| core.gpu.counts_runs);
         compute_pipelines::create(&self.shared, descriptor, may_need_variant)
     }
 
@@ -183,10 +186,9 @@ impl Device {
         &self,
         descriptor: &wgpu::CommandEncoderDescriptor<'_>,
     ) -> DispatchCommandEncoder {
-        let real = forward::Encoder::new(self.shared.inner.create_command_encoder(descriptor));
         match self.user {
-            User::Application { .. } => encoder::wrap(&self.shared, real, descriptor.label),
-            User::Engine => DispatchCommandEncoder::custom(Custom(real)),
+            User::Application { .. } => encoder::for_application(&self.shared, descriptor),
+            User::Engine => encoder::for_engine(&self.shared, descriptor),
         }
     }
 

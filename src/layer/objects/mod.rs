@@ -1,10 +1,10 @@
 //! The wrapped objects, from the instance to bundles. They mostly forward to wgpu.
 
-pub(super) mod bindings;
 pub(super) mod bundle;
 pub(super) mod compute_pipelines;
 pub(super) mod device;
 pub(super) mod instance;
+pub(super) mod mirror;
 pub(super) mod opening;
 pub(super) mod pipelines;
 pub(super) mod query_sets;

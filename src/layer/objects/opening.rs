@@ -5,7 +5,7 @@ use std::sync::Arc;
 use wgpu::custom::{DispatchDevice, DispatchQueue};
 
 use super::device::{Device, attach, for_engine};
-use super::queue::Queue;
+use super::queue::{self, Queue};
 use crate::engine::{LAYER, Layer};
 use crate::error::{Error, Result};
 use crate::internal::base::compat::is_queue_of;
@@ -86,7 +86,7 @@ pub(super) fn wrap_both(
 ) -> (DispatchDevice, DispatchQueue) {
     LAYER.get_or_init(|| Layer { device_for_engine: for_engine, attach });
     let inner = handles::inner_device(&device);
-    let queue = DispatchQueue::custom(Custom(Queue { real: queue, inner: inner_queue }));
-    let shared = Arc::new(Shared::new(device, inner, queue.clone()));
-    (Device::for_application(shared, told.features, told.limits), queue)
+    let shared = Arc::new(Shared::new(device, inner));
+    let queue = queue::wrap(&shared, queue, inner_queue);
+    (Device::for_application(shared, queue.clone(), told.features, told.limits), queue)
 }

@@ -142,6 +142,8 @@ impl Context {
     pub(super) fn take_encoder(&mut self) -> wgpu::CommandEncoder {
         self.encoder.take().unwrap_or_else(|| {
             let encoder = self.stream.core.gpu.create_encoder("wgpu-query context");
+            #[cfg(feature = "layer")]
+            crate::layer::add_recording(&encoder, &mut self.stream);
             self.stream.watch(&encoder);
             encoder
         })

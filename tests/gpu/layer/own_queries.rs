@@ -177,3 +177,184 @@ fn its_statistics_query_never_sees_a_draw_that_we_repeat() {
         Ok(())
     });
 }
+
+/// What wgpu's own queries give for these counts.
+fn as_wgpu_gives<const N: usize>(gpu: &Rig, samples: [u64; N]) -> [u64; N] {
+    let counts = gpu.engine().capabilities().query_set_counts;
+    samples.map(|samples| if counts { samples } else { samples.min(1) })
+}
+
+fn own_pass(
+    gpu: &Plain<'_>,
+    encoder: &mut wgpu::CommandEncoder,
+    set: &wgpu::QuerySet,
+    samples: u32,
+) {
+    let mut pass = gpu.open_with(encoder, Some(set), None);
+    pass.begin_occlusion_query(0);
+    gpu.paint(&mut pass, Rect::new(0, 0, samples, 1, 0.5));
+    pass.end_occlusion_query();
+}
+
+fn results(gpu: &Rig) -> wgpu::Buffer {
+    gpu.device().create_buffer(&canvas::buffer(8, Usage::QUERY_RESOLVE | Usage::COPY_SRC))
+}
+
+#[test]
+fn its_resolve_can_be_recorded_before_its_pass() {
+    through_the_layer(|gpu| {
+        let [used, unused] = [(); 2].map(|()| set(gpu, QueryType::Occlusion, 1));
+        let mut first = gpu.encoder();
+        own_pass(gpu, &mut first, &used, 0);
+        gpu.queue().submit([first.finish()]);
+        // Only the first resolve of a set that is in use comes too soon for us.
+        for (own, samples, is_paused, is_measured) in [
+            (&used, 50, false, false),
+            (&used, 0, false, true),
+            (&used, 60, true, true),
+            (&used, 0, true, true),
+            (&unused, 40, false, true),
+        ] {
+            let (buffer, [mut drawing, mut resolving]) =
+                (results(gpu), [gpu.encoder(), gpu.encoder()]);
+            resolving.resolve_query_set(own, 0..1, &buffer, 0);
+            let (resolving, ours) = (resolving.finish(), gpu.create::<BinaryOcclusion>()?);
+            drawing.bracket(&ours, |encoder| {
+                if is_paused {
+                    encoder.pause();
+                }
+                own_pass(gpu, encoder, own, samples);
+            })?;
+            gpu.queue().submit([drawing.finish(), resolving]);
+            assert_eq!(words(&gpu.read(&buffer)?), as_wgpu_gives(gpu, [samples.into()]));
+            match ours.wait(LONG) {
+                shows if is_measured => assert_eq!(shows?, samples > 0 && !is_paused),
+                shows => assert_fails!(shows, Error::Uncountable(Uncountable::OwnOcclusionSet(_))),
+            }
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn one_index_can_be_open_in_two_encoders() {
+    through_the_layer(|gpu| {
+        let (own, buffers) = (set(gpu, QueryType::Occlusion, 1), [results(gpu), results(gpu)]);
+        let (ours, mut encoders) =
+            ([gpu.create::<Occlusion>()?, gpu.create()?], [gpu.encoder(), gpu.encoder()]);
+        let mut passes =
+            encoders.each_mut().map(|encoder| gpu.open_with(encoder, Some(&own), None));
+        for (pass, (query, samples)) in passes.iter_mut().zip(ours.iter().zip([0, 33])) {
+            pass.begin_occlusion_query(0);
+            pass.bracket(query, |pass| gpu.paint(pass, Rect::new(0, 0, samples, 1, 0.5)))?;
+        }
+        passes.into_iter().for_each(|mut pass| pass.end_occlusion_query());
+        for (encoder, buffer) in encoders.iter_mut().zip(&buffers) {
+            encoder.resolve_query_set(&own, 0..1, buffer, 0);
+        }
+        gpu.queue().submit(encoders.map(wgpu::CommandEncoder::finish).into_iter().rev());
+        assert_eq!(
+            buffers.map(|buffer| words(&gpu.read(&buffer).unwrap())[0]),
+            as_wgpu_gives(gpu, [0, 33])
+        );
+        assert_eq!(ours.map(|query| query.wait(LONG)), [Ok(0), Ok(33)]);
+        Ok(())
+    });
+}
+
+#[test]
+fn its_results_outlast_our_caps_and_our_engine() {
+    on(&[Profile::Full.setup().layer()], |rig| {
+        let (gpu, own) = (Plain::new(rig), set(rig, QueryType::Occlusion, 1));
+        let options = Options::new().max_queries_in_flight(1);
+        let engine = Engine::with_options(rig.device(), rig.queue(), options)?;
+        let (ours, mut encoder) = (engine.create::<Occlusion>()?, rig.encoder());
+        encoder.bracket(&ours, |encoder| own_pass(&gpu, encoder, &own, 21))?;
+        rig.queue().submit([encoder.finish()]);
+        assert_eq!(ours.wait(LONG)?, 21);
+        drop((ours, engine));
+
+        // The first engine is in charge again, and a recorder has the encoder.
+        let (buffer, mut encoder) = (results(rig), rig.encoder());
+        let mut recorder = rig.engine().record(&mut encoder)?;
+        recorder.encoder()?.resolve_query_set(&own, 0..1, &buffer, 0);
+        recorder.finish()?;
+        rig.queue().submit([encoder.finish()]);
+        assert_eq!(words(&rig.read(&buffer)?), as_wgpu_gives(rig, [21]));
+        assert_eq!(gpu.count::<Occlusion>(|encoder| gpu.draw(&mut gpu.open(encoder), 2))?, 2);
+        Ok(())
+    });
+}
+
+#[test]
+fn its_statistics_stay_wgpu_s_in_a_multiview_pass() {
+    let features = Features::PIPELINE_STATISTICS_QUERY | Features::MULTIVIEW;
+    on_each_adapter(|adapter| {
+        if !adapter.features().contains(features) {
+            return Ok(());
+        }
+        let setup = Setup::new().features(features);
+        let values = [setup.clone(), setup.layer()].map(|setup| -> Result<_> {
+            let rig = Rig::open(&setup, adapter)?;
+            let multiview_mask = std::num::NonZero::new(3);
+            let pipeline = rig.feature_pipeline("white", |descriptor| {
+                descriptor.multiview_mask = multiview_mask;
+                descriptor.depth_stencil = None;
+            })?;
+            let mut descriptor =
+                canvas::texture([8; 2], 1, canvas::COLOR, wgpu::TextureUsages::empty());
+            descriptor.size.depth_or_array_layers = 2;
+            let view = &rig.device().create_texture(&descriptor).create_view(&Default::default());
+            let own = set(&rig, QueryType::PipelineStatistics(Statistics::CLIPPER_INVOCATIONS), 2);
+            let (ours, mut encoder) = (rig.create::<PipelineStatistics>()?, rig.encoder());
+            let is_wrapped = encoder.begin(&ours).is_ok();
+            let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+                color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+                    view,
+                    ..rig.color_attachment()
+                })],
+                multiview_mask,
+                ..Default::default()
+            });
+            pass.set_pipeline(&pipeline);
+            pass.begin_pipeline_statistics_query(&own, 0);
+            pass.draw(0..3, 0..5);
+            pass.end_pipeline_statistics_query();
+            drop(pass);
+            assert_eq!(encoder.end(&ours).is_ok(), is_wrapped);
+            rig.queue().submit([encoder.finish()]);
+            if is_wrapped {
+                assert_fails!(ours.wait(LONG), Error::Uncountable(Uncountable::Multiview));
+            }
+            resolve(&rig, &own, 0..1, 1)
+        });
+        assert!(values[0].clone()?[0] >= 5);
+        assert_eq!(values[0], values[1]);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_pause_and_the_end_of_a_predicate_work_inside_its_statistics_query() {
+    with_real_statistics(1, |gpu| {
+        let own = set(gpu, QueryType::PipelineStatistics(Statistics::CLIPPER_INVOCATIONS), 1);
+        let ours = gpu.count::<Occlusion>(|encoder| {
+            encoder.set_predication(
+                &gpu.buffer(&[0; 8], Usage::empty()),
+                0,
+                PredicationOp::SkipIfZero,
+            )?;
+            let mut pass = gpu.open(encoder);
+            pass.begin_pipeline_statistics_query(&own, 0);
+            gpu.paint(&mut pass, patch(1000));
+            pass.clear_predication();
+            gpu.paint(&mut pass, patch(10));
+            pass.pause();
+            gpu.paint(&mut pass, patch(200));
+            pass.end_pipeline_statistics_query();
+            Ok(())
+        });
+        assert_eq!((ours?, resolve(gpu, &own, 0..1, 1)?), (10, vec![4]));
+        Ok(())
+    });
+}

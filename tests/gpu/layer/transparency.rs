@@ -1,5 +1,6 @@
 //! What a program sees of wgpu is the same with the layer as without.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::mpsc;
 
 use super::plain::*;
@@ -32,7 +33,11 @@ const MISTAKES: &[(&str, Mistake)] = &[
     }),
     ("no attachment", |_, encoder| drop(encoder.begin_render_pass(&Default::default()))),
     ("no indices", |gpu, encoder| after_a_draw(gpu, encoder).draw_indexed(0..3, 0, 0..1)),
-    ("too many vertices", |gpu, encoder| after_a_draw(gpu, encoder).draw(0..1 << 20, 0..1)),
+    ("too many vertices", |gpu, encoder| {
+        let mut pass = after_a_draw(gpu, encoder);
+        pass.set_vertex_buffer(0, gpu.buffer(&[0; 96], Usage::VERTEX).slice(..));
+        pass.draw(0..1 << 20, 0..1);
+    }),
     ("scissor", |gpu, encoder| gpu.open(encoder).set_scissor_rect(1, 0, SIDE, 1)),
     ("group index", |gpu, encoder| gpu.open(encoder).set_bind_group(99, None, &[])),
     ("vertex slot", |gpu, encoder| {
@@ -56,6 +61,36 @@ const MISTAKES: &[(&str, Mistake)] = &[
             pass.end_occlusion_query();
         }
     }),
+    ("draw after a bundle", |gpu, encoder| {
+        let mut pass = after_a_draw(gpu, encoder);
+        pass.execute_bundles([&gpu.plain_bundle(&[patch(1)])]);
+        pass.draw(0..6, 0..1);
+    }),
+    ("destroyed set", |gpu, encoder| {
+        let descriptor = wgpu::QuerySetDescriptor {
+            label: Some("mine"),
+            ty: wgpu::QueryType::Occlusion,
+            count: 1,
+        };
+        let set = gpu.device().create_query_set(&descriptor);
+        let mut pass = gpu.open_with(encoder, Some(&set), None);
+        pass.begin_occlusion_query(0);
+        pass.end_occlusion_query();
+        set.destroy();
+    }),
+    ("timestamps with no index", |gpu, encoder| {
+        let descriptor =
+            wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 1 };
+        let writes = wgpu::RenderPassTimestampWrites {
+            query_set: &gpu.device().create_query_set(&descriptor),
+            beginning_of_pass_write_index: None,
+            end_of_pass_write_index: None,
+        };
+        drop(gpu.open_with(encoder, None, Some(writes)));
+    }),
+    ("reversed range", |gpu, encoder| {
+        after_a_draw(gpu, encoder).draw(std::ops::Range { start: 6, end: 3 }, 0..1)
+    }),
     ("encoder in use", |gpu, encoder| {
         let _pass = gpu.open(encoder).forget_lifetime();
         encoder.clear_buffer(&gpu.marked(1), 0, None);
@@ -66,20 +101,37 @@ const MISTAKES: &[(&str, Mistake)] = &[
 fn wgpu_reports_mistakes_as_it_does_without_the_layer() {
     on_each_adapter(|adapter| {
         let setup = Profile::Full.setup();
-        let rigs = [Rig::open(&setup, adapter)?, Rig::open(&setup.clone().layer(), adapter)?];
-        let [real, wrapped] = rigs.each_ref().map(Plain::new);
+        let in_shaders = setup.clone().options(Options::new().counting(Counting::Shader)).layer();
+        let rigs = [
+            Rig::open(&setup, adapter)?,
+            Rig::open(&setup.clone().layer(), adapter)?,
+            Rig::open(&in_shaders, adapter)?,
+        ];
+        let [real, wrapped, in_shaders] = rigs.each_ref().map(Plain::new);
         let mut differences = Vec::new();
         for (name, mistake) in MISTAKES {
-            let [expected, actual] = [&real, &wrapped].map(|gpu| {
+            let report = |gpu: &Plain<'_>, is_measured: bool| {
                 let scope = gpu.device().push_error_scope(wgpu::ErrorFilter::Validation);
-                let mut encoder = gpu.encoder();
-                mistake(gpu, &mut encoder);
-                drop(encoder.finish());
-                pollster::block_on(scope.pop()).map(|error| error.to_string())
-            });
+                // With overflow checks, wgpu panics at a reversed range.
+                let panicked = catch_unwind(AssertUnwindSafe(|| {
+                    let (query, mut encoder) = (gpu.create::<Occlusion>().unwrap(), gpu.encoder());
+                    if is_measured {
+                        encoder.begin(&query).unwrap();
+                    }
+                    mistake(gpu, &mut encoder);
+                    gpu.queue().submit([encoder.finish()]);
+                }));
+                let error = pollster::block_on(scope.pop()).map(|error| error.to_string());
+                panicked.map_or(Some("a panic".into()), |()| error)
+            };
+            let expected = report(&real, false);
             assert!(expected.is_some(), "{name} is no mistake");
-            if expected != actual {
-                differences.push(format!("{name}: {expected:?} became {actual:?}"));
+            for actual in
+                [report(&wrapped, false), report(&wrapped, true), report(&in_shaders, true)]
+            {
+                if expected != actual {
+                    differences.push(format!("{name}: {expected:?} became {actual:?}"));
+                }
             }
         }
         assert!(differences.is_empty(), "{}", differences.join("\n"));
@@ -202,6 +254,58 @@ fn an_empty_slice_is_bound_or_refused_without_a_panic() {
             rig.draw(pass, 1)
         });
         assert_eq!(recorded.is_ok(), cfg!(not(wgpu_30)));
+        Ok(())
+    });
+}
+
+/// The pixels that `draw` leaves white, with no query and inside one.
+fn assert_white(
+    gpu: &Plain<'_>,
+    expected: usize,
+    draw: impl Fn(&mut wgpu::RenderPass<'_>),
+) -> TestResult {
+    let mut encoder = gpu.encoder();
+    draw(&mut gpu.open(&mut encoder));
+    gpu.queue().submit([encoder.finish()]);
+    assert_eq!(gpu.pixels_of([255; 4])?, expected);
+    gpu.count::<BinaryOcclusion>(|encoder| {
+        draw(&mut gpu.open(encoder));
+        Ok(())
+    })?;
+    assert_eq!(gpu.pixels_of([255; 4])?, expected);
+    Ok(())
+}
+
+#[test]
+fn a_scissor_that_no_draw_uses_still_widens_the_resolve() {
+    on(&[Profile::Full.setup().sample_count(4).layer()], |rig| {
+        let gpu = Plain::new(rig);
+        assert_white(&gpu, 4096, |pass| {
+            gpu.paint(pass, patch(4096));
+            pass.set_scissor_rect(0, 0, 8, 8);
+            gpu.paint(pass, patch(4096));
+            pass.set_scissor_rect(0, 0, SIDE, SIDE);
+        })
+    });
+}
+
+#[test]
+fn a_bundle_gets_the_stencil_reference_of_a_pipeline_that_never_draws() {
+    through_the_layer(|gpu| {
+        let masked = Style { masked: true, ..Style::default() };
+        let (bundle, split) =
+            (gpu.plain_bundle(&[patch(4096).style(masked)]), gpu.create::<Timestamp>()?);
+        for splits in [false, true] {
+            assert_white(gpu, 0, |pass| {
+                pass.set_pipeline(&gpu.plain_pipeline(&gpu.painter, masked));
+                pass.set_stencil_reference(1);
+                pass.execute_bundles([&bundle]);
+                if splits {
+                    pass.end(&split).unwrap();
+                    pass.execute_bundles([&bundle]);
+                }
+            })?;
+        }
         Ok(())
     });
 }

@@ -2,6 +2,7 @@
 
 mod clock;
 mod model;
+mod queue_order;
 mod simple;
 mod world;
 

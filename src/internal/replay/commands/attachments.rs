@@ -12,6 +12,14 @@ pub(crate) struct ColorAttachment {
     pub(crate) ops: Operations<wgpu::Color>,
 }
 
+impl ColorAttachment {
+    fn borrowed(&self) -> wgpu::RenderPassColorAttachment<'_> {
+        let Self { ref view, depth_slice, ref resolve_target, ops } = *self;
+        let resolve_target = resolve_target.as_ref();
+        wgpu::RenderPassColorAttachment { view, depth_slice, resolve_target, ops }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct DepthAttachment {
     pub(crate) view: wgpu::TextureView,
@@ -34,6 +42,8 @@ pub(crate) struct Attachments {
     pub(crate) colors: Vec<Option<ColorAttachment>>,
     pub(crate) depth: Option<DepthAttachment>,
     pub(crate) timestamps: Option<OwnTimestamps>,
+    /// The application's own.
+    pub(crate) occlusion_set: Option<wgpu::QuerySet>,
     pub(crate) multiview_mask: Option<NonZeroU32>,
 }
 
@@ -62,6 +72,7 @@ impl Attachments {
                 beginning: writes.beginning_of_pass_write_index,
                 end: writes.end_of_pass_write_index,
             }),
+            occlusion_set: descriptor.occlusion_query_set.cloned(),
             multiview_mask: descriptor.multiview_mask,
         }
     }
@@ -75,6 +86,46 @@ impl Attachments {
                 end: writes.end_of_pass_write_index,
             }),
             ..Self::default()
+        }
+    }
+
+    pub(crate) fn color_attachments(&self) -> Vec<Option<wgpu::RenderPassColorAttachment<'_>>> {
+        self.colors.iter().map(|slot| slot.as_ref().map(ColorAttachment::borrowed)).collect()
+    }
+
+    /// The descriptor that [`Attachments::of_render_pass`] was given.
+    pub(crate) fn render_pass<'a>(
+        &'a self,
+        color_attachments: &'a [Option<wgpu::RenderPassColorAttachment<'a>>],
+    ) -> wgpu::RenderPassDescriptor<'a> {
+        wgpu::RenderPassDescriptor {
+            label: self.label.as_deref(),
+            color_attachments,
+            depth_stencil_attachment: self.depth.as_ref().map(|depth| {
+                let DepthAttachment { ref view, depth_ops, stencil_ops } = *depth;
+                wgpu::RenderPassDepthStencilAttachment { view, depth_ops, stencil_ops }
+            }),
+            timestamp_writes: self.timestamps.as_ref().map(|own| wgpu::RenderPassTimestampWrites {
+                query_set: &own.set,
+                beginning_of_pass_write_index: own.beginning,
+                end_of_pass_write_index: own.end,
+            }),
+            occlusion_query_set: self.occlusion_set.as_ref(),
+            multiview_mask: self.multiview_mask,
+        }
+    }
+
+    /// The descriptor that [`Attachments::of_compute_pass`] was given.
+    pub(crate) fn compute_pass(&self) -> wgpu::ComputePassDescriptor<'_> {
+        wgpu::ComputePassDescriptor {
+            label: self.label.as_deref(),
+            timestamp_writes: self.timestamps.as_ref().map(|own| {
+                wgpu::ComputePassTimestampWrites {
+                    query_set: &own.set,
+                    beginning_of_pass_write_index: own.beginning,
+                    end_of_pass_write_index: own.end,
+                }
+            }),
         }
     }
 

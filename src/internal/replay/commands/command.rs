@@ -94,6 +94,29 @@ pub(crate) enum Call {
     StencilReference(u32),
     Direct(Arguments),
     Rare(Id),
+    /// Calls of the [`CallLog`](super::CallLog) that bind groups and buffers.
+    Bindings {
+        start: u32,
+        end: u32,
+    },
+    /// Any other calls of it.
+    Logged {
+        start: u32,
+        end: u32,
+    },
+    /// Pushes a debug group that is never popped, as the application did.
+    OpenDebugGroup,
+}
+
+#[cfg(feature = "layer")]
+impl Call {
+    pub(crate) fn logged(Range { start, end }: Range<u32>) -> Self {
+        Self::Logged { start, end }
+    }
+
+    pub(super) fn no_group(index: u32) -> Self {
+        Self::Group { index, group: None, offsets: Words { start: 0, end: 0 } }
+    }
 }
 
 /// The arguments of a draw or dispatch, in the order of wgpu's indirect buffers.

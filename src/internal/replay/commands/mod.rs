@@ -2,6 +2,8 @@
 
 mod attachments;
 mod command;
+#[cfg(feature = "layer")]
+mod held_calls;
 #[cfg(wgpu_30)]
 mod immediates_30;
 mod operands;
@@ -10,6 +12,8 @@ mod step;
 
 pub(crate) use attachments::{Attachments, ColorAttachment, DepthAttachment};
 pub(crate) use command::{Arguments, Call, Command, Id};
-pub(crate) use operands::{Indirect, Operands, Place, Rare};
+#[cfg(feature = "layer")]
+pub(crate) use held_calls::Binding;
+pub(crate) use operands::{CallLog, Indirect, Operands, Place, Rare};
 pub(crate) use pass_state::{Bound, State, User};
 pub(crate) use step::Step;

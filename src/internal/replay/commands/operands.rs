@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::ops::{Index, Range};
+use std::sync::Arc;
 
 use super::command::{Call, Id, Words};
 use crate::internal::base::util::Shrinker;
@@ -41,6 +42,10 @@ impl<T: Clone + Eq + Hash> Table<T> {
     fn keep(&mut self, id: &mut Id, length: usize) {
         self.items.push(self.items[id.index()].clone());
         id.0 = (self.items.len() - 1 - length) as u32;
+    }
+
+    fn bytes(&self) -> usize {
+        self.items.capacity() * size_of::<T>() + self.places.capacity() * size_of::<u32>()
     }
 
     fn forget(&mut self, length: usize) {
@@ -85,14 +90,18 @@ impl Indirect {
 pub(crate) enum Rare {
     Indirect(Indirect),
     Bundles(Vec<wgpu::RenderBundle>),
-    #[cfg(feature = "layer")]
-    OnRenderPass(Box<dyn Fn(&mut wgpu::RenderPass<'_>) + Send + Sync>),
-    #[cfg(feature = "layer")]
-    OnComputePass(Box<dyn Fn(&mut wgpu::ComputePass<'_>) + Send + Sync>),
+}
+
+/// Calls that the application made on plain wgpu passes, kept by whoever received them.
+pub(crate) trait CallLog: Send + Sync {
+    fn play_render(&self, calls: Range<u32>, pass: &wgpu::RenderPass<'_>);
+    fn play_compute(&self, calls: Range<u32>, pass: &wgpu::ComputePass<'_>);
 }
 
 #[derive(Default)]
 pub(crate) struct Operands {
+    /// Lent for as long as they are played.
+    pub(crate) log: Option<Arc<dyn CallLog>>,
     pub(crate) buffers: Table<wgpu::Buffer>,
     pub(crate) groups: Table<wgpu::BindGroup>,
     pub(crate) pipelines: Table<wgpu::RenderPipeline>,
@@ -120,7 +129,9 @@ impl Operands {
                     self.buffers.keep(buffer, buffers);
                 }
                 Call::Group { group, offsets, .. } => {
-                    group.iter_mut().for_each(|group| self.groups.keep(group, groups));
+                    if let Some(group) = group {
+                        self.groups.keep(group, groups);
+                    }
                     let start = self.words.len() as u32 - words;
                     self.words.extend_from_within(offsets.start as usize..offsets.end as usize);
                     *offsets = Words { start, end: self.words.len() as u32 - words };
@@ -136,7 +147,15 @@ impl Operands {
         self.rare.clear();
         self.labels.clear();
         self.shrinker.clear(&mut self.uploads);
-        (self.workspace, self.spare_arguments) = (0, 0..0);
+        self.workspace = 0;
+        self.spare_arguments = 0..0;
+    }
+
+    /// The memory of its lists that can grow large.
+    pub(crate) fn bytes(&self) -> usize {
+        let tables = self.buffers.bytes() + self.groups.bytes() + self.pipelines.bytes();
+        let rare = self.rare.capacity() * size_of::<Rare>();
+        tables + rare + self.words.capacity() * size_of::<u32>() + self.uploads.capacity()
     }
 
     #[inline]

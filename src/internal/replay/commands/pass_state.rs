@@ -8,15 +8,15 @@ use crate::internal::counting::{Choice, Countable, CountableCompute, CounterGrou
 use crate::internal::ledger::{Channel, Channels};
 
 // Each thing that can be set has a place, and a bit in the masks.
-const PIPELINE: usize = 0;
-const INDICES: usize = 1;
+pub(super) const PIPELINE: usize = 0;
+pub(super) const INDICES: usize = 1;
 const VIEWPORT: usize = 2;
 const SCISSOR: usize = 3;
 const BLEND_CONSTANT: usize = 4;
-const STENCIL_REFERENCE: usize = 5;
+pub(super) const STENCIL_REFERENCE: usize = 5;
 const IMMEDIATES: usize = 6;
-const GROUPS: usize = 8;
-const VERTICES: usize = 16;
+pub(super) const GROUPS: usize = 8;
+pub(super) const VERTICES: usize = 16;
 /// What bundles do not forget, and a new pipeline does not depend on.
 const FIXED: u32 = 0b1111 << VIEWPORT;
 
@@ -46,7 +46,7 @@ pub(super) struct Bindings {
     pub(super) pipeline: Bound,
     /// The pipeline was last set or drawn with on another target, which it may not suit.
     pub(super) is_stale: bool,
-    calls: [Option<Call>; u32::BITS as usize],
+    pub(super) calls: [Option<Call>; u32::BITS as usize],
     immediates: Vec<u32>,
     /// One bit for each word of `immediates` that has been set.
     pub(super) immediates_set: u64,
@@ -59,16 +59,21 @@ pub(crate) struct State {
     pub(super) bindings: Bindings,
     saved: Vec<Bindings>,
     /// The places, and the words of the immediates, that wgpu has not been told of.
-    dirty: u32,
+    pub(super) dirty: u32,
     pub(super) dirty_immediates: u64,
     /// The groups at which wgpu has our counters in place of the application's.
-    counter_groups: CounterGroups,
+    pub(super) counter_groups: CounterGroups,
     /// The variant that wgpu has.
     variant: Choice,
     /// The draw that has been prepared is to be counted in a second one.
     pub(crate) repeats_draw: bool,
     /// Our own draws have replaced whatever code with the raw pass had set.
     pub(crate) is_overwritten: bool,
+    /// The pass is a plain wgpu one, whose calls reach wgpu in their order.
+    pub(crate) is_relayed: bool,
+    /// Such calls that wait for the next draw. If the pipeline waits too, it comes before them.
+    pub(super) held: Vec<Command>,
+    pub(super) is_pipeline_held: bool,
     /// How many debug groups are open, and how many were when the pass began.
     pub(crate) debug_depth: u32,
     pub(crate) debug_depth_at_pass: u32,
@@ -86,14 +91,24 @@ impl State {
 
     #[inline]
     pub(crate) fn set_pipeline(&mut self, pipeline: Bound) {
-        (self.bindings.pipeline, self.bindings.is_stale) = (pipeline, false);
-        (self.dirty, self.is_overwritten) = (self.dirty | 1 << PIPELINE, false);
+        self.bindings.pipeline = pipeline;
+        self.bindings.is_stale = false;
+        self.dirty |= 1 << PIPELINE;
+        self.is_overwritten = false;
     }
 
     /// Takes a call that binds or sets something, other than the pipeline or immediates.
     #[inline(always)]
     pub(crate) fn set(&mut self, call: Call) {
-        let place = match call {
+        if let Some(place) = Self::place_of(call) {
+            self.bindings.calls[place] = Some(call);
+            self.dirty |= 1 << place;
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn place_of(call: Call) -> Option<usize> {
+        Some(match call {
             Call::Group { index, .. } => GROUPS + index as usize,
             Call::Vertices { slot, .. } | Call::NoVertices { slot } => VERTICES + slot as usize,
             Call::Indices { .. } => INDICES,
@@ -101,10 +116,24 @@ impl State {
             Call::Scissor(_) => SCISSOR,
             Call::BlendConstant(_) => BLEND_CONSTANT,
             Call::StencilReference(_) => STENCIL_REFERENCE,
-            _ => return,
-        };
-        self.bindings.calls[place] = Some(call);
-        self.dirty |= 1 << place;
+            _ => return None,
+        })
+    }
+
+    #[inline]
+    pub(crate) fn hold(&mut self, command: Command) {
+        self.held.push(command);
+    }
+
+    /// Gives wgpu the calls that are held. It has the pipeline.
+    #[inline(always)]
+    pub(crate) fn release(&mut self, commands: &mut Vec<Command>) {
+        self.is_pipeline_held = false;
+        match self.held[..] {
+            [only] => commands.push(only),
+            _ => commands.extend_from_slice(&self.held),
+        }
+        self.held.clear();
     }
 
     #[inline]
@@ -158,7 +187,8 @@ impl State {
         let fixed = VIEWPORT..=STENCIL_REFERENCE;
         bindings.calls[fixed.clone()].copy_from_slice(&self.bindings.calls[fixed]);
         self.saved.push(std::mem::replace(&mut self.bindings, bindings));
-        (self.dirty, self.dirty_immediates) = (self.dirty & FIXED, 0);
+        self.dirty &= FIXED;
+        self.dirty_immediates = 0;
     }
 
     /// Whether the application's state is put aside.
@@ -178,7 +208,8 @@ impl State {
     }
 
     fn mark(&mut self, places: u32) {
-        (self.dirty, self.dirty_immediates) = (self.dirty | places, self.bindings.immediates_set);
+        self.dirty |= places;
+        self.dirty_immediates = self.bindings.immediates_set;
         self.counter_groups = [None; 2];
     }
 
@@ -189,7 +220,8 @@ impl State {
     }
 
     /// Adds the commands that bring wgpu up to date for `user`, with `variant` in place of the
-    /// pipeline. The slices of `started` are new, so their counters are not yet bound.
+    /// pipeline, and start the slices of `started`. Queries begin after the state is set, as
+    /// lavapipe can miscount if the pipeline changes inside one.
     #[inline(always)]
     pub(crate) fn apply(
         &mut self,
@@ -210,9 +242,9 @@ impl State {
         let due = self.dirty & needed;
         if variant != Choice::default() || self.counter_groups != [None; 2] {
             self.apply_with_counters(due, started, operands, commands);
-        } else if due != 0 {
+        } else {
             self.apply_program(due, operands, commands);
-            self.apply_calls(due, commands);
+            self.apply_calls(due, started, commands);
         }
         if user == User::Bundles {
             self.mark(!FIXED);
@@ -233,7 +265,7 @@ impl State {
             let uncovered = before.filter(|_| before != now);
             due |= uncovered.map_or(0, |index| 1 << GROUPS << index);
         }
-        self.apply_calls(due, commands);
+        self.apply_calls(due, started, commands);
         for (at, channel) in [Channel::Counter, Channel::Statistics].into_iter().enumerate() {
             let covered = now[at].filter(|&index| {
                 started.has(channel) || before[at] != now[at] || due & 1 << GROUPS << index != 0
@@ -260,12 +292,18 @@ impl State {
     }
 
     #[inline(always)]
-    fn apply_calls(&self, mut due: u32, commands: &mut Vec<Command>) {
+    fn apply_calls(&mut self, mut due: u32, started: Channels, commands: &mut Vec<Command>) {
+        if self.is_relayed {
+            self.release(commands);
+        }
         while due != 0 {
             if let Some(call) = self.bindings.calls[due.trailing_zeros() as usize] {
                 commands.push(Command::Call(call));
             }
             due &= due - 1;
+        }
+        if !started.is_empty() {
+            commands.push(Command::Start(started));
         }
     }
 

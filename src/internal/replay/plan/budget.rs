@@ -53,6 +53,8 @@ impl PassBudget {
 
 impl Drop for PassBudget {
     fn drop(&mut self) {
-        self.total.iter().for_each(|total| _ = total.fetch_sub(self.own, Ordering::Relaxed));
+        if let Some(total) = &self.total {
+            total.fetch_sub(self.own, Ordering::Relaxed);
+        }
     }
 }

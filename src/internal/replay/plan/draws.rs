@@ -6,14 +6,15 @@ use super::splits::Needs;
 use crate::error::{Error, Result, Uncountable, Unsplittable};
 use crate::internal::base::quirks::Quirk;
 use crate::internal::counting::{Samples, Way};
-use crate::internal::ledger::{Channel, Channels};
+use crate::internal::ledger::{Channel, Channels, Demand};
 use crate::internal::replay::commands::Command;
 
 /// What the state must be brought up to date for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Planned {
     pub(crate) is_first_in_segment: bool,
-    /// The channels that measure it, and those among them that start a slice.
+    /// The channels that measure it, and those among them that start a slice. The caller adds
+    /// the [`Command::Start`] for those, once it has set the state.
     pub(crate) channels: Channels,
     pub(crate) started: Channels,
     pub(crate) samples: Samples,
@@ -33,11 +34,17 @@ impl Planner {
         way: impl FnOnce() -> Result<&'a Way>,
     ) -> Option<Planned> {
         let target = self.target()?;
+        let mut work = Demand::DRAW;
         if target.kind == PassKind::Compute {
+            work = Demand::DISPATCH;
             wanted = wanted & Channel::Statistics.only();
         } else if target.is_multiview {
             wanted = wanted - self.give_up(wanted, Uncountable::Multiview.into());
+        } else if let Some(cause) = target.own_set_cause {
+            let error = Uncountable::OwnOcclusionSet(cause).into();
+            wanted = wanted - self.give_up(wanted & Channels::OCCLUSION, error);
         }
+        self.slicer.note_work(work);
         let mut counting = None;
         if wanted.has(Channel::Counter) {
             match self.allowed_way(way) {
@@ -64,7 +71,6 @@ impl Planner {
                 self.plan.commands.push(Command::UnreadTick(slot));
             }
             self.slicer.start(starting);
-            self.plan.commands.push(Command::Start(starting));
         }
         open.pacer.count_draw(vertices);
         self.draws += 1;
@@ -88,7 +94,9 @@ impl Planner {
     pub(crate) fn leave_out_statistics(&mut self, wanted: Channels) -> Channels {
         let lost = wanted & Channel::Statistics.only();
         self.cut(lost);
-        wanted - self.give_up(lost, Uncountable::MeshStatistics.into())
+        let is_multiview = self.target().is_some_and(|target| target.is_multiview);
+        let cause = if is_multiview { Uncountable::Multiview } else { Uncountable::MeshStatistics };
+        wanted - self.give_up(lost, cause.into())
     }
 
     fn allowed_way<'a>(&self, way: impl FnOnce() -> Result<&'a Way>) -> Result<&'a Way> {
@@ -96,7 +104,7 @@ impl Planner {
             return Err(Uncountable::RawPass.into());
         }
         let way = way()?;
-        // The application's statistics would count a second draw, and the attachment needs a split.
+        // The application's own query would count a second draw, and the attachment needs a split.
         if matches!(way, Way::SecondDraw) && self.has_own_query() {
             return Err(Unsplittable::OwnQuery.into());
         }

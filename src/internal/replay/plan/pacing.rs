@@ -68,7 +68,8 @@ impl Pacer {
     #[inline]
     pub(super) fn take_tick(&mut self) -> Option<u32> {
         let Drain::Tick(slot) = self.due()? else { return None };
-        (self.left, self.next) = (Self::BETWEEN_TICKS, Some(Drain::Tick(slot + 1)));
+        self.left = Self::BETWEEN_TICKS;
+        self.next = Some(Drain::Tick(slot + 1));
         Some(slot)
     }
 }

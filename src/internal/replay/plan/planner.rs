@@ -40,8 +40,8 @@ pub(super) struct Open {
     pub(super) lanes: Option<Arc<Lanes>>,
     /// It has been played and handed out, so it can no longer be changed.
     pub(super) is_raw: bool,
-    /// A query is open in it that is none of ours.
-    has_own_query: bool,
+    /// The types of the application's own queries that are open in it.
+    own_queries: Channels,
     pub(super) takes_ticks: bool,
     tick_before: Option<u32>,
 }
@@ -90,7 +90,8 @@ impl Planner {
 
     /// Carries on in another recording, with the same pass.
     pub(crate) fn next_recording(&mut self, slicer: Slicer) {
-        (self.earlier_ticks, self.slicer) = (self.next_tick(), slicer);
+        self.earlier_ticks = self.next_tick();
+        self.slicer = slicer;
         self.mark_edge_of_recording();
         self.has_work = false;
     }
@@ -100,7 +101,9 @@ impl Planner {
         self.plan.clear();
         self.forget_redraws();
         self.may_share_tick = false;
-        self.pass.iter_mut().chain(&mut self.interrupted).for_each(|pass| pass.latest = None);
+        for pass in self.pass.iter_mut().chain(&mut self.interrupted) {
+            pass.latest = None;
+        }
     }
 
     #[inline]
@@ -146,7 +149,8 @@ impl Planner {
         self.close_segment();
         self.open_segment();
         if let Some(segment) = self.segment() {
-            (segment.target, segment.first) = (target, true);
+            segment.target = target;
+            segment.first = true;
         }
     }
 
@@ -163,21 +167,53 @@ impl Planner {
         }
     }
 
-    /// One of wgpu's own queries begins or has ended. No split may come in between.
+    /// Makes sure of a segment with no counting attachment, which `stays_so` if a pipeline is set
+    /// that lacks one. Returns whether wgpu may lack the state.
     #[cfg(feature = "layer")]
-    pub(crate) fn set_own_query(&mut self, is_open: bool) {
-        // The next draw might have no use for the attachment.
-        if is_open && self.open.as_ref().is_some_and(|open| open.lanes.is_some()) {
+    pub(crate) fn open_without_attachment(&mut self, stays_so: bool) -> bool {
+        if self.open.as_ref().is_some_and(|open| open.lanes.is_some()) {
             self.close_segment();
         }
-        // wgpu runs one statistics query at a time.
-        self.cut(Channel::Statistics.only());
         self.keep_open();
-        self.open.iter_mut().for_each(|open| open.has_own_query = is_open);
+        let lacks_state = !self.segment_has_draws();
+        if let Some(open) = &mut self.open {
+            open.has_draws |= stays_so;
+        }
+        lacks_state
+    }
+
+    #[cfg(feature = "layer")]
+    pub(crate) fn is_in_first_segment(&self) -> bool {
+        let latest = self.pass.as_ref().and_then(|pass| pass.latest);
+        latest.is_none_or(|latest| self.open.is_some() && self.plan.segments[latest].first)
+    }
+
+    /// One of the application's own queries begins in wgpu. No split may come before its end.
+    #[cfg(feature = "layer")]
+    pub(crate) fn begin_own_query(&mut self, channel: Channel) {
+        // The next draw might have no use for the attachment.
+        self.open_without_attachment(false);
+        // wgpu runs one query of each type at a time.
+        self.cut(channel.only());
+        if let Some(open) = &mut self.open {
+            open.own_queries = open.own_queries | channel.only();
+        }
+    }
+
+    #[cfg(feature = "layer")]
+    pub(crate) fn end_own_query(&mut self, channel: Channel) {
+        self.cut(channel.only());
+        if let Some(open) = &mut self.open {
+            open.own_queries = open.own_queries - channel.only();
+        }
     }
 
     pub(crate) fn has_own_query(&self) -> bool {
-        self.open.as_ref().is_some_and(|open| open.has_own_query)
+        self.open.as_ref().is_some_and(|open| !open.own_queries.is_empty())
+    }
+
+    pub(crate) fn has_own_query_on(&self, channel: Channel) -> bool {
+        self.open.as_ref().is_some_and(|open| open.own_queries.has(channel))
     }
 
     pub(super) fn open_segment(&mut self) {
@@ -195,7 +231,7 @@ impl Planner {
             has_draws: false,
             lanes: None,
             is_raw: false,
-            has_own_query: false,
+            own_queries: Channels::NONE,
             takes_ticks: has_ticks_inside && !pass.target.is_multiview,
             tick_before,
         });
@@ -314,7 +350,8 @@ impl Planner {
             slices[Channel::Occlusion] = PAGE_SLOTS.min(slices[Channel::Occlusion] + SPARE_SLOTS);
         }
         if let Some(segment) = self.segment() {
-            (segment.slices, segment.last) = (slices, true);
+            segment.slices = slices;
+            segment.last = true;
         }
     }
 
@@ -322,7 +359,8 @@ impl Planner {
     pub(crate) fn hand_out(&mut self, slots: u32) {
         let room = self.slices_in_segment()[Channel::Occlusion] + slots;
         if let Some(open) = &mut self.open {
-            (open.is_raw, open.room) = (true, room);
+            open.is_raw = true;
+            open.room = room;
         }
     }
 }

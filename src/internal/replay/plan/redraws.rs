@@ -35,6 +35,7 @@ impl Redraws {
             Call::Group { .. }
             | Call::Vertices { .. }
             | Call::NoVertices { .. }
+            | Call::Bindings { .. }
             | Call::Indices { .. } => Some(call),
             Call::Viewport(mut viewport) => {
                 viewport[..4].iter_mut().for_each(|length| *length /= by as f32);

@@ -29,6 +29,8 @@ pub(crate) struct Target {
     pub(crate) is_transient: bool,
     pub(crate) is_multiview: bool,
     pub(crate) has_own_timestamps: bool,
+    /// Why it keeps an occlusion set of the application's, and so cannot have ours.
+    pub(crate) own_set_cause: Option<&'static str>,
 }
 
 /// One wgpu pass: all of a pass of the application's, or a piece of it.

@@ -10,9 +10,7 @@ use crate::internal::base::quirks::{Quirk, Quirks};
 use crate::internal::counting::Way::{self, Attachment, Counter};
 use crate::internal::gpu::Lanes;
 use crate::internal::ledger::{Channel, Ledger, Order, QueryId, Shape};
-use crate::internal::replay::commands::Command::{
-    self, Close, Open, Start, Stop, Tick, UnreadTick,
-};
+use crate::internal::replay::commands::Command::{self, Close, Open, Stop, Tick, UnreadTick};
 use crate::options::Options;
 
 const INSIDE_PASSES: Features =
@@ -96,10 +94,10 @@ fn a_draw_that_is_left_out_of_statistics_fails_only_those_around_it() {
     open.iter()
         .for_each(|&(query, shape)| ledger.begin(query, shape, &mut planner.slicer).unwrap());
     let both = planner.slicer.wanted();
-    planner.draw(6, both, || Ok(&Counter)).unwrap();
+    assert_eq!(planner.draw(6, both, || Ok(&Counter)).unwrap().started, both);
     let rest = planner.leave_out_statistics(both);
     assert_eq!(planner.draw(0, rest, || Ok(&Counter)).unwrap().channels, occlusion.only());
-    assert_eq!(planner.plan.commands, [Open, Start(both), Stop(statistics.only())]);
+    assert_eq!(planner.plan.commands, [Open, Stop(statistics.only())]);
     let errors = open.map(|(query, shape)| {
         ledger.end(query, shape, &mut planner.slicer).unwrap();
         ledger.read(query, |_| ()).err()
@@ -160,12 +158,12 @@ fn ticks_with_no_work_between_them_are_one_where_they_could_overtake() {
 
 #[test]
 fn a_tick_splits_the_pass_only_where_it_cannot_be_written_inside() {
-    let (start, stop) = (Start(Channel::Occlusion.only()), Stop(Channel::Occlusion.only()));
+    let stop = Stop(Channel::Occlusion.only());
     let inside_encoders = Features::TIMESTAMP_QUERY | Features::TIMESTAMP_QUERY_INSIDE_ENCODERS;
     for (features, expected) in [
-        (INSIDE_PASSES, &[Open, start, stop, Tick][..]),
-        (inside_encoders, &[Open, start, stop, Close, Tick]),
-        (Features::TIMESTAMP_QUERY, &[Open, start, stop, Close]),
+        (INSIDE_PASSES, &[Open, stop, Tick][..]),
+        (inside_encoders, &[Open, stop, Close, Tick]),
+        (Features::TIMESTAMP_QUERY, &[Open, stop, Close]),
     ] {
         let mut frame = Frame::new(features, &[], screen());
         frame.bracket(Channel::Occlusion, &[Counter]);

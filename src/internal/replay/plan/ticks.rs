@@ -5,7 +5,7 @@ use wgpu::Features;
 use super::planner::Planner;
 use crate::error::{Error, Result};
 use crate::internal::base::quirks::Quirk;
-use crate::internal::ledger::Channel;
+use crate::internal::ledger::{Channel, Demand, Missed};
 use crate::internal::replay::commands::Command;
 
 impl Planner {
@@ -77,6 +77,18 @@ impl Planner {
     pub(super) fn tick_before_pass(&mut self) -> Option<u32> {
         let fail = |error| self.slicer.fail_open_brackets(Channel::Ticks.only(), &error);
         self.passes.check().map_err(fail).ok().map(|()| self.tick_between_passes())
+    }
+
+    /// A bracket on another encoder may have started to divide the GPU's time.
+    pub(crate) fn start_timing_passes(&mut self) {
+        if !self.slicer.times_passes() {
+            return;
+        }
+        match self.split() {
+            Ok(()) => self.mark_edge_of_recording(),
+            // The open segment has no timestamp before it.
+            Err(error) => self.slicer.missed.add(&Missed::new(Demand::PASS_TIMES, Some(error))),
+        }
     }
 
     /// Times the start or the end of a recording, for a bracket that divides the GPU's time.

@@ -75,13 +75,17 @@ impl Wgpu {
                 pass.dispatch_workgroups(x, y, z)
             }
             (Render(pass), Call::Direct(arguments)) => draw(pass, arguments),
+            (pass, Call::Bindings { start, end } | Call::Logged { start, end }) => {
+                match (&operands.log, pass) {
+                    (Some(log), Render(pass)) => log.play_render(start..end, pass),
+                    (Some(log), Compute(pass)) => log.play_compute(start..end, pass),
+                    (None, _) => {}
+                }
+            }
+            (pass, Call::OpenDebugGroup) => either!(pass, pass => pass.push_debug_group("")),
             (pass, Call::Rare(id)) => match (&operands.rare[id.index()], pass) {
                 (Rare::Indirect(indirect), pass) => pass.indirect(scratch, indirect)?,
                 (Rare::Bundles(bundles), Render(pass)) => pass.execute_bundles(bundles),
-                #[cfg(feature = "layer")]
-                (Rare::OnRenderPass(call), Render(pass)) => call(pass),
-                #[cfg(feature = "layer")]
-                (Rare::OnComputePass(call), Compute(pass)) => call(pass),
                 _ => {}
             },
             _ => {}

@@ -71,15 +71,15 @@ impl Player {
                 Command::Step => self.step(encoder, &scratch, steps.next()?),
                 Command::PushDebugGroup(id) => {
                     let label = std::mem::take(&mut operands.labels[id.index()]);
-                    self.pass()
-                        .into_iter()
-                        .for_each(|pass| either!(pass, pass => pass.push_debug_group(&label)));
+                    if let Some(pass) = self.pass() {
+                        either!(pass, pass => pass.push_debug_group(&label));
+                    }
                     self.debug_groups.push(label);
                 }
                 Command::PopDebugGroup => {
-                    self.pass()
-                        .into_iter()
-                        .for_each(|pass| either!(pass, pass => pass.pop_debug_group()));
+                    if let Some(pass) = self.pass() {
+                        either!(pass, pass => pass.pop_debug_group());
+                    }
                     self.debug_groups.pop();
                 }
                 Command::DebugMarker(id) => match (self.pass(), &operands.labels[id.index()]) {

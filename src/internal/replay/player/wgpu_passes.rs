@@ -93,15 +93,7 @@ impl Live {
         }
 
         let end_tick = slots.map.runs[Channel::Ticks].latest().filter(|_| has_end_tick);
-        let timestamps = (segment.target.attachments.timestamps.as_ref())
-            .map(|own| {
-                (
-                    &own.set,
-                    own.beginning.filter(|_| segment.first),
-                    own.end.filter(|_| segment.last),
-                )
-            })
-            .filter(|(_, beginning, end)| beginning.or(*end).is_some())
+        let timestamps = own_timestamps(segment)
             .or(end_tick.and_then(|(page, slot)| Some((page.set()?, None, Some(slot)))));
         let layered = layered.filter(|_| can_count);
         let pass = if segment.target.kind == PassKind::Compute {
@@ -148,13 +140,22 @@ impl Live {
 /// A set, and the slots for the beginning and the end of a pass.
 type Timestamps<'a> = Option<(&'a wgpu::QuerySet, Option<u32>, Option<u32>)>;
 
+/// The application's, as far as they fall to this piece of its pass.
+fn own_timestamps(segment: &Segment) -> Timestamps<'_> {
+    let own = segment.target.attachments.timestamps.as_ref()?;
+    let beginning = own.beginning.filter(|_| segment.first);
+    let end = own.end.filter(|_| segment.last);
+    // wgpu reports writes that have no index.
+    let is_mistake = own.beginning.or(own.end).is_none();
+    (beginning.or(end).is_some() || is_mistake).then_some((&own.set, beginning, end))
+}
+
 fn begin_compute_pass(
     encoder: &mut wgpu::CommandEncoder,
     segment: &Segment,
     timestamps: Timestamps<'_>,
 ) -> wgpu::ComputePass<'static> {
     let descriptor = wgpu::ComputePassDescriptor {
-        label: segment.target.attachments.label.as_deref(),
         timestamp_writes: timestamps.map(|(query_set, beginning, end)| {
             wgpu::ComputePassTimestampWrites {
                 query_set,
@@ -162,6 +163,7 @@ fn begin_compute_pass(
                 end_of_pass_write_index: end,
             }
         }),
+        ..segment.target.attachments.compute_pass()
     };
     encoder.begin_compute_pass(&descriptor).forget_lifetime()
 }
@@ -175,12 +177,11 @@ fn begin_render_pass(
 ) -> wgpu::RenderPass<'static> {
     let &Segment { first, last, .. } = segment;
     let attachments = &*segment.target.attachments;
-    let colors = (attachments.colors.iter()).map(|color| {
-        color.as_ref().map(|color| wgpu::RenderPassColorAttachment {
-            view: &color.view,
-            depth_slice: color.depth_slice,
-            resolve_target: color.resolve_target.as_ref().filter(|_| last),
+    let colors = attachments.color_attachments().into_iter().map(|color| {
+        color.map(|color| wgpu::RenderPassColorAttachment {
+            resolve_target: color.resolve_target.filter(|_| last),
             ops: piece(color.ops, first, last),
+            ..color
         })
     });
     let colors: Vec<_> = match layered {
@@ -194,26 +195,18 @@ fn begin_render_pass(
             )
         }
     };
-    let descriptor = wgpu::RenderPassDescriptor {
-        label: attachments.label.as_deref(),
-        color_attachments: &colors,
-        depth_stencil_attachment: attachments.depth.as_ref().map(|depth| {
-            wgpu::RenderPassDepthStencilAttachment {
-                view: &depth.view,
-                depth_ops: depth.depth_ops.map(|ops| piece(ops, first, last)),
-                stencil_ops: depth.stencil_ops.map(|ops| piece(ops, first, last)),
-            }
-        }),
-        timestamp_writes: timestamps.map(|(query_set, beginning, end)| {
-            wgpu::RenderPassTimestampWrites {
-                query_set,
-                beginning_of_pass_write_index: beginning,
-                end_of_pass_write_index: end,
-            }
-        }),
-        occlusion_query_set,
-        multiview_mask: attachments.multiview_mask,
-    };
+    let mut descriptor = attachments.render_pass(&colors);
+    if let Some(depth) = &mut descriptor.depth_stencil_attachment {
+        depth.depth_ops = depth.depth_ops.map(|ops| piece(ops, first, last));
+        depth.stencil_ops = depth.stencil_ops.map(|ops| piece(ops, first, last));
+    }
+    descriptor.timestamp_writes =
+        timestamps.map(|(query_set, beginning, end)| wgpu::RenderPassTimestampWrites {
+            query_set,
+            beginning_of_pass_write_index: beginning,
+            end_of_pass_write_index: end,
+        });
+    descriptor.occlusion_query_set = descriptor.occlusion_query_set.or(occlusion_query_set);
     encoder.begin_render_pass(&descriptor).forget_lifetime()
 }
 
