@@ -7,31 +7,31 @@ pub const D3DISSUE_BEGIN: u32 = 2;
 /// Submits the query's commands if they are not yet submitted.
 pub const D3DGETDATA_FLUSH: u32 = 1;
 
-/// Answers with a [`VCache`](super::VCache).
+/// Gives a [`VCache`](super::VCache).
 pub const D3DQUERYTYPE_VCACHE: u32 = 4;
-/// Answers with a [`ResourceManager`](super::ResourceManager), in the debug runtime.
+/// Gives a [`ResourceManager`](super::ResourceManager), in the debug runtime.
 pub const D3DQUERYTYPE_RESOURCEMANAGER: u32 = 5;
-/// Answers with a [`VertexStats`](super::VertexStats), in the debug runtime.
+/// Gives a [`VertexStats`](super::VertexStats), in the debug runtime.
 pub const D3DQUERYTYPE_VERTEXSTATS: u32 = 6;
-/// Answers with a `u32` 1 once all earlier work has finished.
+/// Gives a `u32` 1 once all earlier work has finished.
 pub const D3DQUERYTYPE_EVENT: u32 = 8;
-/// Answers with a `u32` count of samples, which saturates. A read of 8 bytes gets a `u64`.
+/// Gives a `u32` count of samples, which saturates. A read of 8 bytes gets a `u64`.
 pub const D3DQUERYTYPE_OCCLUSION: u32 = 9;
-/// Answers with `u64` ticks.
+/// Gives `u64` ticks.
 pub const D3DQUERYTYPE_TIMESTAMP: u32 = 10;
-/// Answers with a `u32` that is 1 if the timestamps in the bracket cannot be trusted.
+/// Gives a `u32` that is 1 if the timestamps in the bracket cannot be trusted.
 pub const D3DQUERYTYPE_TIMESTAMPDISJOINT: u32 = 11;
-/// Answers with `u64` ticks a second.
+/// Gives `u64` ticks a second.
 pub const D3DQUERYTYPE_TIMESTAMPFREQ: u32 = 12;
-/// Answers with a [`PipelineTimings`](super::PipelineTimings).
+/// Gives a [`PipelineTimings`](super::PipelineTimings).
 pub const D3DQUERYTYPE_PIPELINETIMINGS: u32 = 13;
-/// Answers with an [`InterfaceTimings`](super::InterfaceTimings).
+/// Gives an [`InterfaceTimings`](super::InterfaceTimings).
 pub const D3DQUERYTYPE_INTERFACETIMINGS: u32 = 14;
-/// Never available: it needs vendor counters that wgpu does not expose.
+/// Gives a [`StageTimings`](super::StageTimings), with the cargo feature `stage-timings`.
 pub const D3DQUERYTYPE_VERTEXTIMINGS: u32 = 15;
-/// Never available, likewise.
+/// Gives a [`StageTimings`](super::StageTimings), with the cargo feature `stage-timings`.
 pub const D3DQUERYTYPE_PIXELTIMINGS: u32 = 16;
-/// Answers with a [`BandwidthTimings`](super::BandwidthTimings).
+/// Gives a [`BandwidthTimings`](super::BandwidthTimings).
 pub const D3DQUERYTYPE_BANDWIDTHTIMINGS: u32 = 17;
-/// Answers with a [`CacheUtilization`](super::CacheUtilization).
+/// Gives a [`CacheUtilization`](super::CacheUtilization).
 pub const D3DQUERYTYPE_CACHEUTILIZATION: u32 = 18;

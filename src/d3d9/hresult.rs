@@ -10,13 +10,13 @@ use crate::Error;
 #[must_use]
 pub struct HResult(pub u32);
 
-/// The call succeeded, or the answer is there.
+/// The call succeeded, or the result is there.
 pub const S_OK: HResult = HResult(0);
 /// The same as [`S_OK`].
 pub const D3D_OK: HResult = S_OK;
-/// The answer is not there yet.
+/// The result is not there yet.
 pub const S_FALSE: HResult = HResult(1);
-/// The type is not supported, or the bracket's work could not be counted.
+/// The type is not supported, or the work inside the query could not be counted.
 pub const D3DERR_NOTAVAILABLE: HResult = HResult(0x8876_086A);
 /// The call, or the commands that the query depends on, were not valid.
 pub const D3DERR_INVALIDCALL: HResult = HResult(0x8876_086C);
@@ -39,6 +39,10 @@ impl HResult {
     }
 
     /// Turns an error into `Err`, for use with `?`.
+    ///
+    /// # Errors
+    ///
+    /// This code, if it [failed](Self::failed).
     pub const fn ok(self) -> Result<(), Self> {
         if self.succeeded() { Ok(()) } else { Err(self) }
     }

@@ -15,6 +15,7 @@ pub(super) struct Type {
     pub(super) value: u32,
     pub(super) size: u32,
     pub(super) takes_begin: bool,
+    pub(super) counts_samples: bool,
     pub(super) supports: fn(&Engine) -> Result<()>,
     pub(super) create: fn(&Engine) -> Result<Handle>,
     pub(super) write: fn(&Entry, &Gpu, &mut [u8]),
@@ -42,6 +43,7 @@ const fn describe<K: Laid>(value: u32, takes_begin: bool) -> Type {
         value,
         size: K::SIZE as u32,
         takes_begin,
+        counts_samples: false,
         supports: Engine::supports::<K>,
         create: |engine| Ok(engine.create::<K>()?.handle),
         write: |entry, gpu, data| K::write(K::answer(entry, gpu), data),
@@ -56,7 +58,7 @@ pub(super) static TYPES: [Type; 14] = [
     describe::<crate::ResourceManager>(D3DQUERYTYPE_RESOURCEMANAGER, END_ONLY),
     describe::<crate::VertexStats>(D3DQUERYTYPE_VERTEXSTATS, END_ONLY),
     describe::<crate::Event>(D3DQUERYTYPE_EVENT, END_ONLY),
-    describe::<crate::Occlusion>(D3DQUERYTYPE_OCCLUSION, BRACKET),
+    Type { counts_samples: true, ..describe::<crate::Occlusion>(D3DQUERYTYPE_OCCLUSION, BRACKET) },
     describe::<crate::Timestamp>(D3DQUERYTYPE_TIMESTAMP, END_ONLY),
     describe::<crate::TimestampDisjoint>(D3DQUERYTYPE_TIMESTAMPDISJOINT, BRACKET),
     describe::<crate::TimestampFrequency>(D3DQUERYTYPE_TIMESTAMPFREQ, END_ONLY),
@@ -77,7 +79,7 @@ fn float(value: Option<f32>) -> f32 {
 }
 
 #[inline]
-fn write_samples(samples: u64, data: &mut [u8]) {
+pub(super) fn write_samples(samples: u64, data: &mut [u8]) {
     if data.len() >= 8 {
         write_low_bytes(&samples, data);
     } else {
