@@ -3,7 +3,10 @@
 #[cfg(wgpu_30)]
 mod clients;
 mod commands;
+mod d3d9;
+mod differential;
 mod existing_devices;
+mod order;
 mod own_queries;
 mod plain;
 mod raised_limits;
