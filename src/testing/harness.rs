@@ -18,10 +18,16 @@ pub struct Harness {
     resolved: Option<wgpu::TextureView>,
     depth: wgpu::TextureView,
     pub(super) timeout: Duration,
+    #[cfg(feature = "layer")]
+    pub(super) has_layer: bool,
 }
 
 impl Harness {
     /// Opens the first of [`adapters`], with the default [`Setup`].
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoAdapter`], or as for [`Setup::open`].
     pub fn new() -> Result<Self> {
         Self::open(&Setup::new(), adapters()?.first().ok_or(Error::NoAdapter)?)
     }
@@ -49,7 +55,8 @@ impl Harness {
                 device.create_texture(&descriptor).create_view(&Default::default())
             })
         };
-        let readable = attachment(setup.color_format, 1, TextureUsages::COPY_SRC)?;
+        let usage = TextureUsages::COPY_SRC | TextureUsages::TEXTURE_BINDING;
+        let readable = attachment(setup.color_format, 1, usage)?;
         let (color, resolved) = match setup.sample_count {
             1 => (readable, None),
             samples => {
@@ -64,6 +71,8 @@ impl Harness {
             resolved,
             depth,
             timeout: setup.timeout,
+            #[cfg(feature = "layer")]
+            has_layer: setup.has_layer,
         })
     }
 
@@ -97,6 +106,10 @@ impl Harness {
     }
 
     /// A new context on the target, which it clears to transparent black, depth 1 and stencil 0.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Engine::context`].
     pub fn context(&self) -> Result<Context> {
         let mut context = self.engine.context()?;
         context.set_target(&self.target())?;
@@ -127,8 +140,12 @@ impl Harness {
         }
     }
 
-    /// A countable pipeline for the target, from WGSL with one vertex and one fragment entry point
+    /// A pipeline for the target, from WGSL with one vertex and one fragment entry point
     /// and no vertex buffers. It draws triangles, tests depth with `Less`, and writes it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Shader`] if the WGSL does not compile, or [`Error::Validation`].
     pub fn pipeline(&self, wgsl: &str) -> Result<RenderPipeline> {
         let source = wgpu::ShaderSource::Wgsl(wgsl.into());
         let module = &self
@@ -167,27 +184,8 @@ impl Harness {
         })
     }
 
-    /// The target's colour after all submitted work: its rows from the top, with no padding.
-    pub fn pixels(&self) -> Result<Vec<u8>> {
-        let texture = self.resolved.as_ref().unwrap_or(&self.color).texture();
-        let row = texture.width() * texture.format().block_copy_size(None).unwrap_or(0);
-        let pitch = row.next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT);
-        let layout =
-            wgpu::TexelCopyBufferLayout { bytes_per_row: Some(pitch), ..Default::default() };
-        let padded = self.engine.core.gpu.read_back(
-            u64::from(pitch) * u64::from(texture.height()),
-            |encoder, buffer| {
-                encoder.copy_texture_to_buffer(
-                    texture.as_image_copy(),
-                    wgpu::TexelCopyBufferInfo { buffer, layout },
-                    texture.size(),
-                );
-            },
-        )?;
-        Ok(padded
-            .chunks(pitch as usize)
-            .flat_map(|padded| &padded[..row as usize])
-            .copied()
-            .collect())
+    /// The colour target with one sample for each pixel.
+    pub(super) fn resolved_view(&self) -> &wgpu::TextureView {
+        self.resolved.as_ref().unwrap_or(&self.color)
     }
 }

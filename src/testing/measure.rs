@@ -1,12 +1,13 @@
-//! Measurements of a closure's draws, and assertions on them.
+//! Runs a closure, and measures what it draws.
 
-use std::fmt::Debug;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use super::Harness;
-use super::setup::describe;
-use crate::{BinaryOcclusion, Bracket, Context, Occlusion, PipelineStatistics, Record, Result};
-use crate::{Timestamp, TimestampDisjoint, TimestampFrequency};
+use super::meter::{FigureMeter, Meter, Place};
+use crate::record::HasEncoder;
+use crate::{Context, Error, Event, PipelineStatistics, Record, Result};
 
 /// What [`Harness::measure`] found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,132 +15,106 @@ use crate::{Timestamp, TimestampDisjoint, TimestampFrequency};
 pub struct Measurement {
     /// The samples that passed, or why they could not be counted.
     pub samples: Result<u64>,
-    /// The GPU's time. `None` without timestamps, or if they were disjoint.
+    /// The GPU's time, without the gaps between command buffers. `None` without timestamps, or if
+    /// they were [disjoint](crate::TimestampDisjoint).
     pub gpu_time: Option<Duration>,
     /// The pipeline statistics, if the device has them.
     pub statistics: Option<PipelineStatistics>,
 }
 
 impl Harness {
-    /// Runs `draw` on a new [`context`](Harness::context), and waits for its figures.
+    /// Runs `draw` on a new [`context`](Harness::context), and waits for its figures. With
+    /// `Setup::layer` they include whatever else `draw` submits.
     ///
     /// # Errors
     ///
-    /// Any command that was refused, or [`Timeout`](crate::Error::Timeout).
+    /// Any command that was refused, or [`Timeout`](Error::Timeout). Without `Setup::layer`,
+    /// [`InvalidCall`](Error::InvalidCall) if `draw` used the queue and drew nothing on the context.
     pub fn measure(&self, draw: impl FnOnce(&mut Context)) -> Result<Measurement> {
-        let engine = self.engine();
-        let samples = engine.create::<Occlusion>();
-        let statistics = engine.create::<PipelineStatistics>().ok();
-        let clock = || -> Result<_> {
-            let ticks = [engine.create::<Timestamp>()?, engine.create()?];
-            Ok((
-                ticks,
-                engine.create::<TimestampDisjoint>()?,
-                engine.create::<TimestampFrequency>()?,
-            ))
-        };
-        let clock = clock().ok();
-        let done = engine.create::<crate::Event>()?;
+        self.measure_context::<FigureMeter>(draw)
+    }
 
-        // Between submissions, the timestamps are outside passes, where every driver is accurate.
-        let mut context = self.context()?;
-        context.flush()?;
-        if let Some(([start, _], disjoint, _)) = &clock {
-            context.begin(disjoint)?;
-            context.end(start)?;
-        }
-        samples.iter().try_for_each(|query| context.begin(query))?;
-        statistics.iter().try_for_each(|query| context.begin(query))?;
-        draw(&mut context);
-        samples.iter().try_for_each(|query| context.end(query))?;
-        statistics.iter().try_for_each(|query| context.end(query))?;
-        crate::record::HasEncoder::stream(&mut context).planner.settle();
-        if let Some(([_, end], disjoint, frequency)) = &clock {
-            context.end(end)?;
-            context.end(disjoint)?;
-            context.end(frequency)?;
-        }
-        context.end(&done)?;
-        context.flush()?;
-        done.wait(self.timeout)?;
-
-        let mut gpu_time = None;
-        if let Some(([start, end], disjoint, frequency)) = &clock
-            && !disjoint.wait(self.timeout)?
-        {
-            let ticks = end.wait(self.timeout)?.saturating_sub(start.wait(self.timeout)?);
-            gpu_time =
-                Duration::try_from_secs_f64(ticks as f64 / frequency.wait(self.timeout)? as f64)
-                    .ok();
-        }
-        Ok(Measurement {
-            samples: samples.and_then(|query| query.wait(self.timeout)),
-            gpu_time,
-            statistics: statistics.and_then(|query| query.wait(self.timeout).ok()),
+    /// Runs `render`, which makes its own encoders and submits them, and waits for the figures of
+    /// all that it submitted, from any thread. The harness needs [`Setup::layer`](super::Setup::layer).
+    ///
+    /// # Errors
+    ///
+    /// [`NotWrapped`](Error::NotWrapped), or [`Timeout`](Error::Timeout).
+    #[cfg(feature = "layer")]
+    pub fn measure_submits(
+        &self,
+        render: impl FnOnce(&wgpu::Device, &wgpu::Queue),
+    ) -> Result<Measurement> {
+        self.measure_queue::<FigureMeter>(|| {
+            render(self.device(), self.queue());
+            Ok(())
         })
     }
 
-    /// Asserts that exactly `expected` samples of `draw` pass, on a cleared target. Its pipelines
-    /// must come from this harness's engine.
-    #[track_caller]
-    pub fn assert_samples(&self, expected: u64, draw: impl FnOnce(&mut Context)) {
-        self.check("samples", expected, self.bracket::<Occlusion>(draw));
+    #[cfg(feature = "layer")]
+    pub(super) fn measure_queue<M: Meter>(
+        &self,
+        submit: impl FnOnce() -> Result<()>,
+    ) -> Result<M::Result> {
+        let meter = M::new(self.engine());
+        meter.issue(&mut Place::Queue(self.queue()), false)?;
+        let submitted = submit();
+        meter.issue(&mut Place::Queue(self.queue()), true)?;
+        submitted?;
+        self.wait_for_queue()?;
+        Ok(meter.read(self.timeout))
     }
 
-    /// Asserts that some sample of `draw` passes, on a cleared target. Any pipeline works, as does
-    /// [`Context::raw_pass`].
-    #[track_caller]
-    pub fn assert_visible(&self, draw: impl FnOnce(&mut Context)) {
-        self.check(
-            "visibility",
-            Seen::Visible,
-            self.bracket::<BinaryOcclusion>(draw).map(Seen::from),
-        );
-    }
-
-    /// Asserts that no sample of `draw` passes. Draw occluders between [`pause`](Record::pause) and
-    /// [`resume`](Record::resume).
-    #[track_caller]
-    pub fn assert_hidden(&self, draw: impl FnOnce(&mut Context)) {
-        self.check(
-            "visibility",
-            Seen::Hidden,
-            self.bracket::<BinaryOcclusion>(draw).map(Seen::from),
-        );
-    }
-
-    fn bracket<K: Bracket>(&self, draw: impl FnOnce(&mut Context)) -> Result<K::Answer> {
-        let query = self.engine().create::<K>()?;
-        let mut context = self.context()?;
-        context.begin(&query)?;
-        draw(&mut context);
-        context.end(&query)?;
-        context.flush()?;
-        query.wait(self.timeout)
-    }
-
-    #[track_caller]
-    fn check<T: Debug + PartialEq>(&self, what: &str, expected: T, actual: Result<T>) {
-        let actual = match actual {
-            Ok(actual) if actual == expected => return,
-            Ok(actual) => format!("{actual:?}"),
-            Err(error) => format!("no answer, because {error}"),
+    pub(super) fn measure_context<M: Meter>(
+        &self,
+        draw: impl FnOnce(&mut Context),
+    ) -> Result<M::Result> {
+        // The clear is not timed, and comes before anything that `draw` submits by itself.
+        self.context()?.flush()?;
+        self.wait_for_queue()?;
+        let new_context = || -> Result<Context> {
+            let mut context = self.engine().context()?;
+            context.set_target(&self.target())?;
+            Ok(context)
         };
-        panic!(
-            "wrong {what}\n  expected: {expected:?}\n    actual: {actual}\n   adapter: {}",
-            describe(self.adapter())
-        );
+        #[cfg(feature = "layer")]
+        if self.has_layer {
+            return self.measure_queue::<M>(|| {
+                let mut context = new_context()?;
+                draw(&mut context);
+                context.flush()
+            });
+        }
+
+        let meter = M::new(self.engine());
+        let mut context = new_context()?;
+        meter.issue(&mut Place::Stream(context.stream()), false)?;
+        let used_queue = self.notices_use_of_queue(|| draw(&mut context));
+        meter.issue(&mut Place::Stream(context.stream()), true)?;
+        context.flush()?;
+        if used_queue && context.stream().planner.draws == 0 {
+            return Err(Error::InvalidCall(
+                "the closure used the queue and drew nothing on the context, so its draws cannot be \
+                 measured; open the harness with `Setup::layer`, which needs the feature `layer`",
+            ));
+        }
+        self.wait_for_queue()?;
+        Ok(meter.read(self.timeout))
     }
-}
 
-#[derive(Debug, PartialEq)]
-enum Seen {
-    Visible,
-    Hidden,
-}
+    /// The queue is idle, so wgpu runs a callback at the next submit or poll, whoever makes it.
+    fn notices_use_of_queue(&self, work: impl FnOnce()) -> bool {
+        let was_used = Arc::new(AtomicBool::new(false));
+        let flag = Arc::clone(&was_used);
+        self.queue().on_submitted_work_done(move || flag.store(true, Ordering::Release));
+        work();
+        was_used.load(Ordering::Acquire)
+    }
 
-impl From<bool> for Seen {
-    fn from(is_visible: bool) -> Self {
-        if is_visible { Self::Visible } else { Self::Hidden }
+    fn wait_for_queue(&self) -> Result<()> {
+        let done = self.engine().create::<Event>()?;
+        let mut context = self.engine().context()?;
+        context.end(&done)?;
+        context.wait(&done, self.timeout)
     }
 }

@@ -17,6 +17,10 @@ pub fn on_every_adapter(test: impl FnMut(&Harness) -> TestResult) {
 
 impl Setup {
     /// Opens a device on `adapter`.
+    ///
+    /// # Errors
+    ///
+    /// [`Validation`](crate::Error::Validation) if wgpu refuses the device or the target.
     pub fn open(&self, adapter: &wgpu::Adapter) -> Result<Harness> {
         Harness::open(self, adapter)
     }

@@ -45,7 +45,7 @@ pub struct Setup {
 
 impl Setup {
     /// A target of 256 by 256 pixels with one sample, in `Rgba8Unorm` and `Depth24PlusStencil8`.
-    /// The device gets all of [`features`](crate::features), and the GPU a minute to answer.
+    /// The device gets all of [`features`](crate::features), and the GPU a minute to finish.
     pub fn new() -> Self {
         Self {
             size: [256; 2],

@@ -7,7 +7,7 @@ use crate::support::*;
 
 const RECTANGLE: &str = include_str!("../../../shaders/tests/rectangle_100x50.wgsl");
 
-fn failure(test: impl FnOnce()) -> String {
+pub fn failure(test: impl FnOnce()) -> String {
     *catch_unwind(AssertUnwindSafe(test))
         .expect_err("it must fail")
         .downcast()
@@ -100,4 +100,70 @@ fn a_test_without_an_adapter_fails_and_says_what_to_do() -> TestResult {
     let printed = String::from_utf8([output.stdout, output.stderr].concat())?;
     assert!(!output.status.success() && printed.contains("no GPU adapter was found"), "{printed}");
     Ok(())
+}
+
+/// The pixels of the picture that a failure's message names.
+pub fn saved_picture(message: &str) -> Vec<u8> {
+    let path = message.lines().find_map(|line| line.trim().strip_prefix("picture: ")).unwrap();
+    let target = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+    assert!(cfg!(windows) || std::path::Path::new(path).starts_with(target), "{path}");
+    let file = std::io::BufReader::new(std::fs::File::open(path).unwrap());
+    let mut reader = png::Decoder::new(file).read_info().unwrap();
+    let mut rgb = vec![0; reader.output_buffer_size().unwrap()];
+    reader.next_frame(&mut rgb).unwrap();
+    std::fs::remove_file(path).unwrap();
+    rgb
+}
+
+#[test]
+fn a_failed_assertion_saves_the_target_whatever_its_format() {
+    use wgpu::TextureFormat::{Bgra8UnormSrgb, Rgba8Unorm, Rgba16Float};
+    on_each_adapter(|adapter| {
+        // 0.2 is 124 in sRGB.
+        for (format, samples, green) in
+            [(Rgba8Unorm, 4, 51), (Bgra8UnormSrgb, 1, 124), (Rgba16Float, 1, 51)]
+        {
+            let setup = Setup::new().size(120, 60).formats(format, canvas::DEPTH);
+            let gpu = setup.sample_count(samples).open(adapter)?;
+            let pipeline = gpu.pipeline(RECTANGLE)?;
+            let message = failure(|| {
+                gpu.assert_hidden(|context| {
+                    let color = wgpu::Color { r: 1.0, g: 0.2, b: 0.0, a: 0.0 };
+                    context.clear(Some(color), None, None).unwrap();
+                    context.set_pipeline(&pipeline);
+                    context.set_scissor_rect(0, 0, 120, 30);
+                    context.draw(0..6, 0..1);
+                })
+            });
+            let rgb = saved_picture(&message);
+            let (top, bottom) = rgb.split_at(rgb.len() / 2);
+            assert_eq!(rgb.len(), 120 * 60 * 3);
+            assert!(top.chunks(3).any(|pixel| pixel == [255; 3]), "{format:?}");
+            let last = &bottom[bottom.len() - 3..];
+            assert!(last[0] == 255 && last[1].abs_diff(green) <= 1 && last[2] == 0, "{last:?}");
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn a_renderer_that_submits_for_itself_is_not_taken_for_hidden() {
+    let setups = [Profile::Full, Profile::Dx12].map(|profile| profile.setup().layer());
+    on(&[&setups[..], &[Profile::Full.setup()]].concat(), |rig| {
+        let is_wrapped = rig.measure_submits(|_, _| {}).is_ok();
+        let render = |_: &mut Context| rig.submit_pass(|pass| rig.draw(pass, 4096)).unwrap();
+        let message = failure(|| rig.assert_hidden(render));
+        let cause = if is_wrapped { "Visible, with 4096 samples" } else { "`Setup::layer`" };
+        assert!(message.contains(cause), "{message}");
+
+        // An upload beside the context's own draws is no fault, and a pause still holds.
+        rig.assert_samples(9, |context| {
+            rig.queue().submit([rig.encoder().finish()]);
+            context.pause();
+            rig.draw(context, 100).unwrap();
+            context.resume().unwrap();
+            rig.draw(context, 9).unwrap();
+        });
+        Ok(())
+    });
 }

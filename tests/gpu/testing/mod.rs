@@ -1,3 +1,4 @@
 //! The `testing` module.
 
 pub mod assertions;
+mod captures;
