@@ -48,5 +48,5 @@ pub(crate) use objects::queue::encoder_for;
 #[allow(unused_imports, reason = "not every set of features watches")]
 pub(crate) use {
     objects::device::observe,
-    observer::{Event, Observer, Watch},
+    observer::{EncoderEvent, Observer, Watch},
 };

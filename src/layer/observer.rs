@@ -15,18 +15,18 @@ pub(crate) trait Observer: Debug + Send + Sync {
 
 /// Follows one recording. Its stream may be that of another engine on the same device.
 pub(crate) trait Watch: Send {
-    fn see(&mut self, stream: &mut Stream, event: Event<'_>);
+    fn see(&mut self, stream: &mut Stream, event: EncoderEvent<'_>);
 
-    /// Asked after [`Event::Finish`]. wgpu calls the result once the GPU has run the recording.
+    /// Asked after [`EncoderEvent::Finish`]. wgpu calls the result once the GPU has run the recording.
     fn when_run(&mut self) -> Option<Box<dyn FnOnce() + Send>> {
         None
     }
 }
 
-/// Each comes between passes. The groups are the encoder's own, not those inside a pass.
+/// What happens on an encoder. Groups inside a pass are told only if something measures that pass.
 #[derive(Clone, Copy, Debug)]
 #[allow(dead_code, reason = "each feature that watches reads a part")]
-pub(crate) enum Event<'a> {
+pub(crate) enum EncoderEvent<'a> {
     Start,
     PushGroup(&'a str),
     PopGroup,
@@ -39,7 +39,7 @@ pub(crate) enum Event<'a> {
     Finish,
 }
 
-impl Event<'_> {
+impl EncoderEvent<'_> {
     /// What a pass is called: its own label, or else its encoder's, or else its kind.
     pub(crate) fn pass_name<'a>(
         label: Option<&'a str>,

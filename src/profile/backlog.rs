@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::frame::{Frame, Node};
-use super::group::GroupName;
+use super::frame::Frame;
 use super::log::{Log, Unread};
+use super::nodes::{GroupName, Node};
 use crate::Error;
 use crate::internal::shared::Handle;
 

@@ -3,110 +3,12 @@
 use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
-use std::thread::Thread;
 
 use web_time::{Duration, Instant};
 
-use super::group::{self, GroupName};
+use super::nodes::{self, Node, ReadTrack, Recorded};
 use super::timeline::Placement;
 use crate::{Error, PipelineStatistics, Result};
-
-/// The place of a tick that could not be written.
-pub(super) const NO_TICK: u32 = u32::MAX;
-
-/// One scope. A track's scopes are listed as they open, so each is followed by its descendants.
-#[derive(Clone, Debug)]
-pub(super) struct Node {
-    /// Its label starts where that of the node before it ends.
-    pub(super) label_end: u32,
-    pub(super) depth: u32,
-    /// Its places among the track's ticks.
-    pub(super) ticks: [u32; 2],
-}
-
-/// What a scope measured besides the GPU's time.
-#[derive(Clone, Debug)]
-pub(super) struct Measured {
-    pub(super) samples: Option<u64>,
-    pub(super) statistics: Option<PipelineStatistics>,
-    pub(super) draws: Option<u64>,
-    pub(super) counts_in_shaders: bool,
-    pub(super) recorded: Option<Range<Instant>>,
-}
-
-/// From a track's first scope to the end of its recording.
-#[derive(Clone, Debug)]
-pub(super) struct Recorded {
-    pub(super) thread: Thread,
-    pub(super) span: Range<Instant>,
-}
-
-#[derive(Debug, Default)]
-pub(super) struct ReadTrack {
-    pub(super) nodes: Vec<Node>,
-    pub(super) labels: String,
-    /// Those of the nodes that have any, in order.
-    pub(super) measured: Vec<(u32, Measured)>,
-    /// For each node, or empty if none does.
-    pub(super) includes_counting: Vec<bool>,
-    pub(super) recorded: Option<Recorded>,
-    pub(super) ticks: Vec<u64>,
-    /// The earliest and the latest of them.
-    pub(super) extremes: Option<[u64; 2]>,
-    /// The groups that it is in, from the outermost.
-    pub(super) groups: Vec<GroupName>,
-}
-
-impl ReadTrack {
-    pub(super) fn new(
-        nodes: Vec<Node>,
-        labels: String,
-        measured: Vec<(u32, Measured)>,
-        recorded: Option<Recorded>,
-    ) -> Self {
-        let mut track = Self { nodes, labels, measured, recorded, ..Self::default() };
-        track.mark_counting();
-        track
-    }
-
-    /// Marks each scope that counts in shaders, those around it, and those inside it.
-    pub(super) fn mark_counting(&mut self) {
-        if !self.measured.iter().any(|(_, measured)| measured.counts_in_shaders) {
-            return;
-        }
-        let mut marks = vec![false; self.nodes.len()];
-        let mut path = Vec::new();
-        for (index, node) in self.nodes.iter().enumerate() {
-            path.truncate(node.depth as usize);
-            let is_counted = path.last().is_some_and(|&(_, is_counted)| is_counted)
-                || self.measured(index).is_some_and(|measured| measured.counts_in_shaders);
-            path.push((index, is_counted));
-            if is_counted {
-                for &(enclosing, _) in &path {
-                    marks[enclosing] = true;
-                }
-            }
-        }
-        self.includes_counting = marks;
-    }
-
-    fn label(&self, index: usize) -> &str {
-        let start = index.checked_sub(1).map_or(0, |before| self.nodes[before].label_end);
-        &self.labels[start as usize..self.nodes[index].label_end as usize]
-    }
-
-    fn measured(&self, index: usize) -> Option<&Measured> {
-        let at = self.measured.binary_search_by_key(&index, |(node, _)| *node as usize).ok()?;
-        Some(&self.measured[at].1)
-    }
-
-    #[inline]
-    fn span(&self, node: &Node) -> Option<Range<u64>> {
-        // A tick that overtook the one before it is 0.
-        let tick = |end: usize| self.ticks.get(node.ticks[end] as usize).filter(|&&tick| tick != 0);
-        Some(*tick(0)?..*tick(1)?)
-    }
-}
 
 /// The scopes of one frame, from [`Profiler::poll`](super::Profiler::poll). It prints as a table.
 #[derive(Clone, Debug)]
@@ -183,7 +85,7 @@ impl Frame {
         }
         by_start.sort_by_key(|(start, _)| *start);
         self.tracks.extend(by_start.into_iter().map(|(_, track)| track));
-        self.trees = group::gather(&self.tracks);
+        self.trees = nodes::gather(&self.tracks);
     }
 
     /// Those that no clone of the frame shares.

@@ -141,7 +141,7 @@ pub struct SummaryRow {
 
 #[cfg(test)]
 mod tests {
-    use super::super::frame::{Node, ReadTrack};
+    use super::super::nodes::{Node, ReadTrack};
     use super::*;
 
     fn frame(label: &str, ticks: Option<[u64; 2]>) -> Frame {

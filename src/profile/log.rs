@@ -6,8 +6,8 @@ use std::task::Poll;
 
 use web_time::Instant;
 
-use super::frame::{Frame, Measured, Node, ReadTrack, Recorded};
-use super::group::GroupName;
+use super::frame::Frame;
+use super::nodes::{GroupName, Measured, Node, ReadTrack, Recorded};
 use super::timeline::Sighting;
 use crate::internal::ledger::Channel;
 use crate::internal::shared::Handle;

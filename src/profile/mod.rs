@@ -40,6 +40,7 @@ mod frame;
 mod group;
 mod history;
 mod log;
+mod nodes;
 #[cfg(feature = "layer")]
 mod pass_scopes;
 mod reader;

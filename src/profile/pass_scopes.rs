@@ -7,7 +7,7 @@ use super::scope::{Measure, Opened};
 use super::{Profiler, Shared, Switches};
 use crate::internal::base::util::lock;
 use crate::internal::stream::Stream;
-use crate::layer::{self, Event, Observer, Watch};
+use crate::layer::{self, EncoderEvent, Observer, Watch};
 use crate::{Error, Result};
 
 type Filter = Arc<dyn Fn(&str) -> Measure + Send + Sync>;
@@ -120,24 +120,27 @@ impl Scopes {
 }
 
 impl Watch for Scopes {
-    fn see(&mut self, stream: &mut Stream, event: Event<'_>) {
+    fn see(&mut self, stream: &mut Stream, event: EncoderEvent<'_>) {
         match event {
-            Event::Start => {}
+            EncoderEvent::Start => {}
             // A timestamp inside a pass would split it on some devices.
-            Event::PushGroup(_) | Event::PopGroup if self.is_in_pass => {}
-            Event::PushGroup(label) => self.open.push(self.begin(stream, label, Measure::TIME)),
-            Event::PopGroup => self.end(stream),
-            Event::BeginPass { label, is_compute } => {
-                let label = Event::pass_name(label, self.encoder_label.as_deref(), is_compute);
+            EncoderEvent::PushGroup(_) | EncoderEvent::PopGroup if self.is_in_pass => {}
+            EncoderEvent::PushGroup(label) => {
+                self.open.push(self.begin(stream, label, Measure::TIME))
+            }
+            EncoderEvent::PopGroup => self.end(stream),
+            EncoderEvent::BeginPass { label, is_compute } => {
+                let label =
+                    EncoderEvent::pass_name(label, self.encoder_label.as_deref(), is_compute);
                 let measure = self.filter.as_ref().map_or(Measure::TIME, |choose| choose(label));
                 self.open.push(self.begin(stream, label, measure));
                 self.is_in_pass = true;
             }
-            Event::EndPass => {
+            EncoderEvent::EndPass => {
                 self.is_in_pass = false;
                 self.end(stream);
             }
-            Event::Finish => {
+            EncoderEvent::Finish => {
                 while !self.open.is_empty() {
                     self.end(stream);
                 }

@@ -9,8 +9,8 @@ use web_time::Instant;
 
 use super::Shared;
 use super::backlog::{MAX_FRAMES, MAX_RECORDINGS, MAX_SCOPES};
-use super::frame::{NO_TICK, Node, Recorded};
 use super::log::{Extras, Log};
+use super::nodes::{NO_TICK, Node, Recorded};
 use crate::Error;
 use crate::internal::base::util::lock;
 use crate::internal::ledger::{Channel, Shape};

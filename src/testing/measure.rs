@@ -2,25 +2,11 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
 
 use super::Harness;
-use super::meter::{FigureMeter, Meter, Place};
+use super::meter::{FigureMeter, Measurement, Meter, Place};
 use crate::record::HasEncoder;
-use crate::{Context, Error, Event, PipelineStatistics, Record, Result};
-
-/// What [`Harness::measure`] found.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Measurement {
-    /// The samples that passed, or why they could not be counted.
-    pub samples: Result<u64>,
-    /// The GPU's time, without the gaps between command buffers. `None` without timestamps, or if
-    /// they were [disjoint](crate::TimestampDisjoint).
-    pub gpu_time: Option<Duration>,
-    /// The pipeline statistics, if the device has them.
-    pub statistics: Option<PipelineStatistics>,
-}
+use crate::{Context, Error, Event, Record, Result};
 
 impl Harness {
     /// Runs `draw` on a new [`context`](Harness::context), and waits for its figures. With

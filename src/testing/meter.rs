@@ -2,13 +2,27 @@
 
 use std::time::Duration;
 
-use super::Measurement;
+#[cfg(feature = "layer")]
+use crate::QueueQueries;
 use crate::internal::gpu::Gpu;
 use crate::internal::ledger::{Entry, Shape};
 use crate::internal::shared::Core;
 use crate::internal::stream::Stream;
 use crate::query::{Recipe, kind};
 use crate::{BinaryOcclusion, Bracket, Engine, Occlusion, PipelineStatistics, Query, Result};
+
+/// What [`Harness::measure`](super::Harness::measure) found.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The samples that passed, or why they could not be counted.
+    pub samples: Result<u64>,
+    /// The GPU's time, without the gaps between command buffers. `None` without timestamps, or if
+    /// they were [disjoint](crate::TimestampDisjoint).
+    pub gpu_time: Option<Duration>,
+    /// The pipeline statistics, if the device has them.
+    pub statistics: Option<PipelineStatistics>,
+}
 
 /// The GPU's time inside command buffers, without the gaps between them. `None` if it is disjoint.
 enum BusyTime {}
@@ -36,8 +50,6 @@ pub(super) enum Place<'a> {
 
 impl Place<'_> {
     fn issue<K: Bracket>(&mut self, query: &Result<Query<K>>, is_end: bool) -> Result<()> {
-        #[cfg(feature = "layer")]
-        use crate::prelude::*;
         let Ok(query) = query else { return Ok(()) };
         match self {
             Self::Stream(stream) if is_end => stream.end(&query.handle),

@@ -39,6 +39,6 @@ mod setup;
 #[cfg(feature = "layer")]
 pub use capture::Capture;
 pub use harness::Harness;
-pub use measure::Measurement;
+pub use meter::Measurement;
 pub use run::{TestResult, on_every_adapter};
 pub use setup::{Setup, adapters};

@@ -33,7 +33,7 @@ mod watching {
     use crate::Engine;
     use crate::internal::base::util::lock;
     use crate::internal::stream::Stream;
-    use crate::layer::{self, Event, Observer, Watch};
+    use crate::layer::{self, EncoderEvent, Observer, Watch};
     use crate::testing::meter::{Meter, Place, SampleMeter};
 
     pub(super) fn watch<T>(
@@ -118,18 +118,19 @@ mod watching {
     }
 
     impl Watch for EncoderParts {
-        fn see(&mut self, stream: &mut Stream, event: Event<'_>) {
+        fn see(&mut self, stream: &mut Stream, event: EncoderEvent<'_>) {
             match event {
-                Event::Start => {}
-                Event::PushGroup(label) => self.begin(stream, label.into()),
-                Event::PopGroup => self.end(stream, self.open.len().saturating_sub(1)),
-                Event::BeginPass { label, is_compute } => {
+                EncoderEvent::Start => {}
+                EncoderEvent::PushGroup(label) => self.begin(stream, label.into()),
+                EncoderEvent::PopGroup => self.end(stream, self.open.len().saturating_sub(1)),
+                EncoderEvent::BeginPass { label, is_compute } => {
                     self.depth_of_pass = self.open.len();
-                    let name = Event::pass_name(label, self.encoder_label.as_deref(), is_compute);
+                    let name =
+                        EncoderEvent::pass_name(label, self.encoder_label.as_deref(), is_compute);
                     self.begin(stream, name.into());
                 }
-                Event::EndPass => self.end(stream, self.depth_of_pass),
-                Event::Finish => self.end(stream, 0),
+                EncoderEvent::EndPass => self.end(stream, self.depth_of_pass),
+                EncoderEvent::Finish => self.end(stream, 0),
             }
         }
 

@@ -13,7 +13,7 @@ use crate::internal::replay::plan::PassKind;
 use crate::internal::stream::Stream;
 use crate::layer::glue::handles;
 use crate::layer::objects::{bundle, compute_pipelines, pipelines};
-use crate::layer::observer::Event;
+use crate::layer::observer::EncoderEvent;
 
 #[derive(Debug)]
 pub(super) struct Feed {
@@ -111,13 +111,13 @@ impl Feed {
             PushDebugGroup(ref label) => {
                 self.groups += 1;
                 stream.push_debug_group(label);
-                measuring.tell(Event::PushGroup(label));
+                measuring.tell(EncoderEvent::PushGroup(label));
             }
             // A mistake, which wgpu reports.
             PopDebugGroup if self.groups == 0 => stream.relay_call(place),
             PopDebugGroup => {
                 self.groups -= 1;
-                measuring.tell(Event::PopGroup);
+                measuring.tell(EncoderEvent::PopGroup);
                 measuring.stream.pop_debug_group();
             }
             BeginOcclusionQuery(index) => {

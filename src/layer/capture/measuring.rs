@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::call_log::Log;
 use crate::error::Error;
 use crate::internal::stream::Stream;
-use crate::layer::observer::{Event, Watch};
+use crate::layer::observer::{EncoderEvent, Watch};
 
 pub(super) struct Measuring {
     pub(super) stream: Stream,
@@ -22,11 +22,11 @@ impl Measuring {
     pub(super) fn new(stream: Stream, watches: Vec<Box<dyn Watch>>) -> Box<Self> {
         let mut measuring =
             Box::new(Self { stream, watches, groups: 0, refusal: None, is_finished: false });
-        measuring.tell(Event::Start);
+        measuring.tell(EncoderEvent::Start);
         measuring
     }
 
-    pub(super) fn tell(&mut self, event: Event<'_>) {
+    pub(super) fn tell(&mut self, event: EncoderEvent<'_>) {
         for watch in &mut self.watches {
             watch.see(&mut self.stream, event);
         }
@@ -35,14 +35,14 @@ impl Measuring {
 
     pub(super) fn push_group(&mut self, label: &str) {
         self.groups += 1;
-        self.tell(Event::PushGroup(label));
+        self.tell(EncoderEvent::PushGroup(label));
     }
 
     /// The group may be from before the recording.
     pub(super) fn pop_group(&mut self) {
         if self.groups > 0 {
             self.groups -= 1;
-            self.tell(Event::PopGroup);
+            self.tell(EncoderEvent::PopGroup);
         }
     }
 
@@ -81,7 +81,7 @@ impl Measuring {
 
     /// wgpu's `finish` returns no error, so the queries give it.
     pub(super) fn finish(mut self: Box<Self>, log: &mut Log, encoder: &mut wgpu::CommandEncoder) {
-        self.tell(Event::Finish);
+        self.tell(EncoderEvent::Finish);
         for callback in self.watches.iter_mut().filter_map(|watch| watch.when_run()) {
             encoder.on_submitted_work_done(callback);
         }

@@ -17,7 +17,7 @@ use crate::internal::ledger::{Demand, Missed};
 use crate::internal::replay::commands::Attachments;
 use crate::internal::replay::plan::PassKind;
 use crate::internal::stream::Stream;
-use crate::layer::observer::Event;
+use crate::layer::observer::EncoderEvent;
 
 #[derive(Debug)]
 pub(super) struct OpenPass {
@@ -46,7 +46,7 @@ impl OpenPass {
         let Pending { mut log, mut measuring } = pending;
         if let Some(measuring) = &mut measuring {
             let (label, is_compute) = (attachments.label.as_deref(), kind == PassKind::Compute);
-            measuring.tell(Event::BeginPass { label, is_compute });
+            measuring.tell(EncoderEvent::BeginPass { label, is_compute });
         }
         if log.bytes() == 0
             && let Some(core) = encoder.shared.engines.newest()
@@ -133,7 +133,7 @@ impl OpenPass {
                 measuring.stream.relay_unmeasured(kind, attachments, calls, self.draws, work);
             }
         }
-        measuring.tell(Event::EndPass);
+        measuring.tell(EncoderEvent::EndPass);
         measuring.stream.publish_brackets();
     }
 

@@ -99,7 +99,7 @@ impl<T: Copy> Names<T> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::profile::frame::{Node, ReadTrack};
+    use crate::profile::nodes::{Node, ReadTrack};
     use crate::profile::timeline::Placement;
 
     /// Each scope is a letter, a depth and two ticks.
