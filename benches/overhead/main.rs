@@ -153,6 +153,10 @@ fn allocations(stage: &Stage) -> Result<Figures> {
 }
 
 fn counting(stage: &Stage) -> Result<Figures> {
+    // These are about shader counting alone.
+    if std::env::args().any(|argument| argument == "--auto") {
+        return Ok(Vec::new());
+    }
     let engine = stage.engine_that_counts_in_shaders()?;
     let figure = |side| -> Result<f64> {
         let rounds = race(
