@@ -239,6 +239,12 @@ pub enum Uncountable {
     /// cause and the remedy.
     #[error("the pass needs its occlusion query set for your own queries, because {0}")]
     OwnOcclusionSet(&'static str),
+    /// Counting needs shaders here, and a statistics query that must stay exact would see them.
+    #[error(
+        "counting this draw adds fragment shader invocations, which the open statistics query \
+         would report; end that query first, or use a `BinaryOcclusion` query"
+    )]
+    AddedInvocations,
 }
 
 /// Why a buffer does not suit a call.

@@ -50,3 +50,20 @@ fn right_half(@builtin(position) position: vec4f) -> @location(0) vec4f {
 fn quotient() -> @location(0) vec4f {
     return vec4f(f32((7u / u32(tint.a)) & 255u) / 255.0);
 }
+
+struct Varied {
+    @builtin(position) position: vec4f,
+    @location(0) @interpolate(perspective, centroid) shade: f32,
+}
+
+// As `cover`, with a value that is interpolated within the covered part of a pixel.
+@vertex
+fn varied(@builtin(vertex_index) index: u32) -> Varied {
+    let corner = vec2f(vec2u(index % 3u) == vec2u(1u, 2u));
+    return Varied(vec4f(corner * 4.0 - 1.0, 0.5, 1.0), corner.x);
+}
+
+@fragment
+fn at_centroid(corner: Varied) -> @location(0) vec4f {
+    return vec4f(corner.shade);
+}

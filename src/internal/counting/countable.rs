@@ -23,6 +23,8 @@ pub(crate) enum Samples {
     Uncounted,
     InCounter,
     InLane,
+    /// A [`Way::FirstDraw`] has counted them.
+    CountedBefore,
 }
 
 /// Which variant a draw or dispatch uses. The default is the plain pipeline.
@@ -100,11 +102,10 @@ impl Family {
         // Under early tests, an occlusion query may count what is then discarded.
         let miscounts =
             channels.has(Channel::Occlusion) && traits.fragment.discards && traits.may_test_early;
-        // A statistics query would count both draws.
-        let counts_twice = channels.has(Channel::Statistics)
-            && !gpu.counts_runs
-            && traits.host == Some(Host::SecondDraw);
-        miscounts || counts_twice
+        // Statistics from a QuerySet would count both draws, and so would an exact occlusion query.
+        let sees_both = channels.has(Channel::Statistics) && !gpu.counts_runs
+            || channels.has(Channel::Occlusion) && gpu.trusts_query_sets();
+        miscounts || sees_both && matches!(traits.host, Some(Host::FirstDraw | Host::SecondDraw))
     }
 
     fn build_counter(&self, gpu: &Gpu) -> Result<Option<Variant>> {
@@ -215,6 +216,9 @@ impl Countable {
             Samples::InCounter => {
                 let variant = family.counter.get()?.as_ref()?;
                 (&variant.pipeline, variant.counter_group)
+            }
+            Samples::CountedBefore => {
+                (family.counter.get()?.as_ref()?.shading.as_ref().unwrap_or(uncounted), None)
             }
             Samples::InLane => {
                 let built = family.attachment.get().or(family.unbound_attachment.get());

@@ -32,6 +32,8 @@ pub(super) struct Effects {
     pub(super) has_second_source: bool,
     writes_storage: bool,
     clips: bool,
+    /// Its inputs depend on which samples of the pixel are covered.
+    reads_coverage: bool,
     asks_for_early_tests: bool,
 }
 
@@ -45,6 +47,13 @@ impl Effects {
                     && stage.info()[global].intersects(GlobalUse::WRITE | GlobalUse::ATOMIC)
             }),
             asks_for_early_tests: stage.entry_point().early_depth_test.is_some(),
+            reads_coverage: stage.inputs().into_iter().any(|input| {
+                matches!(
+                    input,
+                    Binding::BuiltIn(BuiltIn::SampleMask)
+                        | Binding::Location { sampling: Some(naga::Sampling::Centroid), .. }
+                )
+            }),
             ..Self::default()
         };
         for (_, _, binding) in stage.outputs() {
@@ -70,6 +79,9 @@ pub(super) enum Host {
     Blank,
     /// An empty shader in a second draw, which passes the same tests as the first.
     SecondDraw,
+    /// An empty shader in a first draw, which writes the depth. The application's then shades
+    /// only the fragments that remain in front.
+    FirstDraw,
 }
 
 /// What a pipeline does that bears on counting.
@@ -126,8 +138,12 @@ impl Traits {
             _ if is_silent => Some(Host::Blank),
             1 => Some(Host::Own),
             // Running the application's shader for each sample would move its inputs.
-            _ if fragment.discards || writes_depth_or_stencil || vertex.writes_storage => None,
-            _ => Some(Host::SecondDraw),
+            _ if fragment.discards || vertex.writes_storage => None,
+            _ if !writes_depth_or_stencil => Some(Host::SecondDraw),
+            _ if !fragment.reads_coverage && only_the_front_shows(pipeline, cull_mode) => {
+                Some(Host::FirstDraw)
+            }
+            _ => None,
         };
         Self {
             fragment,
@@ -138,6 +154,22 @@ impl Traits {
             host,
         }
     }
+}
+
+/// Whether a draw gives the same picture if its depth has been written before it.
+///
+/// Under an "or equal" test, the last fragment that passes at a sample is the last of those at the
+/// final depth, with or without that. The others leave no trace unless they blend or write stencil.
+fn only_the_front_shows(pipeline: &Descriptor, cull_mode: Option<wgpu::Face>) -> bool {
+    use wgpu::CompareFunction::{GreaterEqual, LessEqual};
+    let Some(state) = &pipeline.depth_stencil else { return false };
+    let overwrites = |target: &wgpu::ColorTargetState| {
+        target.write_mask.is_empty()
+            || target.blend.is_none_or(|blend| blend == wgpu::BlendState::REPLACE)
+    };
+    matches!(state.depth_compare, Some(LessEqual | GreaterEqual))
+        && state.is_stencil_read_only(cull_mode)
+        && pipeline.targets.iter().flatten().all(overwrites)
 }
 
 /// Finds the attachment a place among the pipeline's targets, and the best format that

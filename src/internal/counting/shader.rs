@@ -129,15 +129,19 @@ impl Stage {
     }
 
     pub(super) fn reads(&self, input: naga::BuiltIn) -> bool {
-        let wanted = Some(naga::Binding::BuiltIn(input));
-        self.entry_point().function.arguments.iter().any(|argument| {
-            match &self.module().types[argument.ty].inner {
-                naga::TypeInner::Struct { members, .. } => {
-                    members.iter().any(|own| own.binding == wanted)
-                }
-                _ => argument.binding == wanted,
+        self.inputs().contains(&&naga::Binding::BuiltIn(input))
+    }
+
+    pub(super) fn inputs(&self) -> Vec<&naga::Binding> {
+        let mut inputs = Vec::new();
+        for argument in &self.entry_point().function.arguments {
+            inputs.extend(&argument.binding);
+            if let naga::TypeInner::Struct { members, .. } = &self.module().types[argument.ty].inner
+            {
+                inputs.extend(members.iter().filter_map(|member| member.binding.as_ref()));
             }
-        })
+        }
+        inputs
     }
 
     /// Each output's type and binding. The index is its place in the returned struct, if any.

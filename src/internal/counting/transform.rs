@@ -101,6 +101,30 @@ pub(super) fn with_attachment(
     wrapper.finish(Some(value))
 }
 
+/// A module whose only entry point gives the same position in every pipeline that has it. `None`
+/// if this vertex shader does so already.
+pub(super) fn with_invariant_position(stage: &Stage) -> Option<naga::Module> {
+    const VARIANT: Option<Binding> = Some(Binding::BuiltIn(BuiltIn::Position { invariant: false }));
+    const INVARIANT: Option<Binding> =
+        Some(Binding::BuiltIn(BuiltIn::Position { invariant: true }));
+    let mut module = stage.module().clone();
+    let mut entry = module.entry_points.swap_remove(stage.index);
+    let result = entry.function.result.as_mut()?;
+    if result.binding == VARIANT {
+        result.binding = INVARIANT;
+    } else {
+        let mut inner = module.types[result.ty].inner.clone();
+        let TypeInner::Struct { members, .. } = &mut inner else { return None };
+        members.iter_mut().find(|member| member.binding == VARIANT)?.binding = INVARIANT;
+        // The arena refuses a type that it has already, so the name is one that WGSL cannot have.
+        module.types.replace(result.ty, Type { name: Some("invariant output".into()), inner });
+    }
+    module.entry_points = vec![entry];
+    module.doc_comments = None;
+    naga::compact::compact(&mut module, naga::compact::KeepUnused::No);
+    Some(module)
+}
+
 impl Wrapper {
     fn of(stage: &Stage, early_tests: bool) -> Self {
         let mut wrapper = Self::new(stage.module().clone(), stage.index);

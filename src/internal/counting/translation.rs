@@ -115,6 +115,10 @@ fn every_shader_and_its_counting_variants_translate_to_hlsl_and_msl() {
         let (group, effects) = (bindings(&stage).first_free_group(), Effects::of(&stage));
         let [hlsl, msl] = translate_variant(transform::with_statistics(&stage, group, false));
         assert!(hlsl.contains("InterlockedAdd") && msl.contains("atomic_fetch_add"));
+        if let Some(module) = transform::with_invariant_position(&stage) {
+            let [hlsl, msl] = translate_variant(module);
+            assert!(hlsl.contains("precise") && msl.contains("position, invariant"));
+        }
         if stage.entry_point().stage != naga::ShaderStage::Fragment {
             continue;
         }

@@ -17,10 +17,16 @@ pub(crate) enum Way {
     Counter,
     /// By a counter, in a second draw that changes no attachment.
     SecondDraw,
+    /// By a counter, in a first draw that writes only depth.
+    FirstDraw,
     Attachment(Arc<Lanes>),
 }
 
 impl Way {
+    pub(crate) fn draws_twice(&self) -> bool {
+        matches!(self, Self::FirstDraw | Self::SecondDraw)
+    }
+
     pub(crate) fn method(&self) -> CountingMethod {
         match self {
             Self::Attachment(_) => CountingMethod::Attachment,
@@ -36,7 +42,10 @@ pub(crate) struct Variant {
     pub(crate) way: Way,
     /// Where the counter or the lane is bound, if it needs that.
     pub(crate) counter_group: Option<u32>,
-    /// A statistics query would see fragment shader invocations that the plain pipeline lacks.
+    /// What draws the picture after a [`Way::FirstDraw`], if the plain pipeline cannot.
+    pub(super) shading: Option<wgpu::RenderPipeline>,
+    /// A statistics query would see fragment shader invocations that the plain pipeline lacks. No
+    /// draw is made twice inside one.
     pub(crate) adds_invocations: bool,
 }
 
@@ -104,7 +113,17 @@ impl Blueprint {
     }
 
     fn add_counter(mut self, gpu: &Gpu, host: Host, group: u32) -> Result<Variant> {
-        let adds_invocations = self.descriptor.fragment.is_none() || self.is_multisampled();
+        let adds_invocations =
+            self.descriptor.fragment.is_none() || host == Host::Blank && self.is_multisampled();
+        // The two draws must agree in depth to the last bit.
+        let mut shading = None;
+        if host == Host::FirstDraw
+            && let Some(module) =
+                transform::with_invariant_position(&self.descriptor.vertex.stage()?)
+        {
+            self.rewrite_vertex(gpu, |_| module)?;
+            shading = Some(self.create(gpu, None)?);
+        }
         let early_tests = self.traits.may_test_early;
         let count = |stage: &Stage| transform::with_counter(stage, group, early_tests);
         if host == Host::Own {
@@ -119,8 +138,13 @@ impl Blueprint {
         }
         Ok(Variant {
             pipeline: self.create(gpu, Some(gpu.counter_layout(Channel::Counter)?))?,
-            way: if host == Host::SecondDraw { Way::SecondDraw } else { Way::Counter },
+            way: match host {
+                Host::Own | Host::Blank => Way::Counter,
+                Host::FirstDraw => Way::FirstDraw,
+                Host::SecondDraw => Way::SecondDraw,
+            },
             counter_group: Some(group),
+            shading,
             adds_invocations,
         })
     }
@@ -174,6 +198,7 @@ impl Blueprint {
             pipeline: self.create(gpu, counters)?,
             way: Way::Attachment(Arc::new(lanes)),
             counter_group: group,
+            shading: None,
             adds_invocations,
         })
     }

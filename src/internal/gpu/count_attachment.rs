@@ -60,9 +60,9 @@ impl Lanes {
 /// Recordings share one freely, as each use leaves it fit for any other.
 #[derive(Debug)]
 pub(crate) struct CountAttachment {
-    pub(crate) view: wgpu::TextureView,
+    view: wgpu::TextureView,
     /// What is summed under [`Quirk::NoMultisampledBindings`].
-    pub(crate) resolved: Option<wgpu::TextureView>,
+    resolved: Option<wgpu::TextureView>,
     tally: wgpu::Buffer,
     /// Shaders take the tally for their counters, and a lane for their slot.
     counters: Counters,
@@ -139,7 +139,11 @@ impl CountAttachment {
 }
 
 impl Gpu {
-    pub(crate) fn layers(&self, size: [u32; 2], lanes: &Lanes) -> Result<Arc<CountAttachment>> {
+    pub(crate) fn count_attachment(
+        &self,
+        size: [u32; 2],
+        lanes: &Lanes,
+    ) -> Result<Arc<CountAttachment>> {
         let kept = lock(&self.attachments.pool).find(|attachment| {
             let texture = attachment.view.texture();
             let suits = [texture.width(), texture.height()] == size

@@ -16,7 +16,7 @@ mod scratch;
 pub(crate) mod slots;
 
 pub(crate) use buffers::{Pooled, Purpose};
-pub(crate) use count_attachment::{CountAttachment as Layers, Lanes};
+pub(crate) use count_attachment::{CountAttachment, Lanes};
 #[cfg(feature = "cull")]
 pub(crate) use kernels::ComputeShader;
 pub(crate) use kernels::{Dispatch, GatherJob, Kernel, PredicateJob, describe_ir, parse};

@@ -224,9 +224,10 @@ impl AttachmentKind {
     }
 }
 
-/// The ways of counting in shaders that got their scenes right.
+/// The ways of counting that got their scenes right.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Trusted {
+    pub(crate) query_sets: bool,
     pub(crate) counters: Vec<DrawKind>,
     pub(crate) attachments: Vec<AttachmentKind>,
 }
@@ -234,6 +235,10 @@ pub(crate) struct Trusted {
 impl Gpu {
     pub(crate) fn trust(&self, trusted: Trusted) {
         self.trusted.get_or_init(|| trusted);
+    }
+
+    pub(crate) fn trusts_query_sets(&self) -> bool {
+        self.trusted.get().is_some_and(|trusted| trusted.query_sets)
     }
 
     pub(crate) fn trusts_counter(&self, kind: DrawKind) -> bool {

@@ -15,6 +15,8 @@ pub(crate) enum HostCount {
     /// Draws whose shaders should have counted their runs, and could not.
     DrawsWithUnknownRuns,
     DispatchesWithUnknownRuns,
+    /// Draws to which counting their samples added fragment shader invocations.
+    DrawsWithAddedInvocations,
     UploadedBytes,
     NanosWaiting,
     NanosSubmitting,
@@ -45,7 +47,8 @@ impl Host {
     pub(crate) fn known_statistics(&self, is_from_shaders: bool) -> [bool; Channel::STATISTICS] {
         let draws = self[HostCount::DrawsWithUnknownRuns] == 0;
         let dispatches = self[HostCount::DispatchesWithUnknownRuns] == 0;
-        [draws, !is_from_shaders, !is_from_shaders, draws, dispatches]
+        let fragments = draws && self[HostCount::DrawsWithAddedInvocations] == 0;
+        [draws, !is_from_shaders, !is_from_shaders, fragments, dispatches]
     }
 
     pub(crate) fn vertices(&self) -> Option<u64> {

@@ -5,7 +5,7 @@ use wgpu::Features;
 use crate::error::{Error, Result};
 use crate::internal::base::quirks::Quirk;
 use crate::internal::counting::check_shader_counting;
-use crate::internal::gpu::Gpu;
+use crate::internal::gpu::{Gpu, Trusted};
 use crate::internal::ledger::Channel;
 use crate::options::{Counting, Options};
 
@@ -55,7 +55,8 @@ impl Capabilities {
             Counting::Shader => shader,
         };
         if counting == Some(Counting::Shader) {
-            gpu.trust(check_shader_counting(gpu).await?);
+            let in_shaders = check_shader_counting(gpu).await?;
+            gpu.trust(Trusted { query_sets: query_set_counts, ..in_shaders });
         }
         let has_ticks_between_passes = gpu.has(Features::TIMESTAMP_QUERY_INSIDE_ENCODERS)
             || gpu.limits.max_compute_workgroups_per_dimension > 0;

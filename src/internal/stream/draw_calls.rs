@@ -4,13 +4,15 @@ use wgpu::PrimitiveTopology as Topology;
 
 use super::base::Stream;
 use crate::error::{Error, Result, Uncountable, check_buffer};
+use crate::internal::base::quirks::Quirk;
 use crate::internal::counting::{Choice, Samples};
 use crate::internal::ledger::{Channel, Channels, Demand, HostCount};
 use crate::internal::replay::commands::{
     Arguments, Bound, Call, Command, Id, Indirect, Rare, User,
 };
-use crate::internal::replay::plan::PassKind;
+use crate::internal::replay::plan::{PassKind, Planned};
 use crate::internal::replay::player::Wgpu;
+use crate::options::Counting;
 
 impl Stream {
     #[inline]
@@ -41,23 +43,46 @@ impl Stream {
     /// Plans a draw, and brings wgpu's state up to date. Returns false if it must be left out.
     #[inline(always)]
     fn prepare(&mut self, user: User, vertices: u32, mut wanted: Channels) -> bool {
-        if self.uses_statistics_set(wanted) && self.planner.has_own_query_on(Channel::Statistics) {
-            wanted = self.planner.leave_out_statistics(wanted);
+        if self.uses_statistics_set(wanted) {
+            wanted = self.make_way_for_statistics(wanted);
         }
         let counts_runs = wanted.has(Channel::Statistics)
             && self.core.gpu.counts_runs
             && self.can_count_runs(user, wanted);
+        let asked = wanted;
+        if (wanted.has(Channel::Counter) || counts_runs)
+            && self.core.gpu.quirks.keeps_tiles_by_query()
+        {
+            let mut in_shaders = Channel::Counter.only();
+            if counts_runs {
+                in_shaders = in_shaders | Channel::Statistics.only();
+            }
+            wanted = self.planner.keep_covered_tiles(wanted, in_shaders);
+        }
+        let needs_exact_invocations =
+            wanted.has(Channel::Counter) && self.needs_exact_invocations(wanted);
+        let mut adds_invocations = false;
         let (pipeline, gpu) = (self.state.pipeline(), &self.core.gpu);
         let is_ready = !matches!((user, pipeline), (User::Draw { .. }, Bound::Nothing));
         let way = || match (user, pipeline) {
             (User::Bundles, _) => Err(Uncountable::RenderBundle.into()),
             (User::RawPass, _) => Err(Uncountable::RawPass.into()),
-            (_, Bound::Countable(pipeline)) => Ok(&pipeline.variant(gpu, wanted, counts_runs)?.way),
+            (_, Bound::Countable(pipeline)) => {
+                let variant = pipeline.variant(gpu, asked, counts_runs)?;
+                if variant.adds_invocations && needs_exact_invocations {
+                    return Err(Uncountable::AddedInvocations.into());
+                }
+                adds_invocations = variant.adds_invocations;
+                Ok(&variant.way)
+            }
             _ => Err(Uncountable::PlainPipeline.into()),
         };
         let planned = if is_ready { self.planner.draw(vertices, wanted, way) } else { None };
-        let Some(planned) = planned else { return self.refuse_draw() };
-        self.state.repeats_draw = planned.is_repeated;
+        let Some(mut planned) = planned else { return self.refuse_draw() };
+        self.state.repeat = planned.repeat;
+        if self.uses_statistics_set(wanted) {
+            self.note_statistics(&mut planned, adds_invocations);
+        }
         if planned.is_first_in_segment {
             self.state.enter_segment();
         }
@@ -82,7 +107,41 @@ impl Stream {
         wanted.has(Channel::Statistics) && !self.core.gpu.counts_runs
     }
 
-    /// If not, the runs of its stages are unknown to the open queries.
+    /// Returns the channels that can measure the next draw, of which one is our statistics set.
+    fn make_way_for_statistics(&mut self, wanted: Channels) -> Channels {
+        if self.planner.has_own_query_on(Channel::Statistics) {
+            self.planner.leave_out_statistics(wanted)
+        } else if self.core.gpu.quirks.has(Quirk::StatisticsAfterImmediates)
+            && self.state.may_have_sent_immediates
+            && !self.planner.slicer.running().has(Channel::Statistics)
+        {
+            self.planner.split_for_statistics(wanted)
+        } else {
+            wanted
+        }
+    }
+
+    /// For a draw inside our statistics set, before its state is applied.
+    fn note_statistics(&mut self, planned: &mut Planned, adds_invocations: bool) {
+        if adds_invocations && planned.channels.has(Channel::Counter) {
+            self.planner.slicer.host.add(HostCount::DrawsWithAddedInvocations, 1);
+        }
+        if planned.started.has(Channel::Statistics)
+            && self.core.gpu.quirks.has(Quirk::StatisticsAfterImmediates)
+        {
+            self.planner.plan.commands.push(Command::Start(Channel::Statistics.only()));
+            planned.started = planned.started - Channel::Statistics.only();
+        }
+    }
+
+    /// Whether a statistics query is open that cannot report its fragment invocations as unknown.
+    fn needs_exact_invocations(&self, wanted: Channels) -> bool {
+        self.planner.has_own_query_on(Channel::Statistics)
+            || self.state.lends_statistics
+            || wanted.has(Channel::Statistics) && self.core.options.statistics == Counting::Hardware
+    }
+
+    /// If not, the invocations of its stages are unknown to the open queries.
     fn can_count_runs(&mut self, user: User, wanted: Channels) -> bool {
         let can_count = match self.state.pipeline() {
             _ if self.planner.is_raw() || !matches!(user, User::Draw { .. }) => false,
@@ -116,7 +175,11 @@ impl Stream {
         if !self.planner.is_in(PassKind::Compute) {
             self.note_unknown_inputs();
         }
-        self.prepare(user, 0, self.planner.slicer.wanted())
+        let is_prepared = self.prepare(user, 0, self.planner.slicer.wanted());
+        // wgpu sets some to validate an indirect dispatch, and a bundle may have its own.
+        self.state.may_have_sent_immediates |= self.planner.is_in(PassKind::Compute)
+            || user == User::Bundles && self.core.gpu.has(wgpu::Features::IMMEDIATES);
+        is_prepared
     }
 
     /// Vulkan forbids our statistics set around a mesh draw (its VUID 07076).
@@ -139,25 +202,25 @@ impl Stream {
     #[inline(always)]
     pub(super) fn push_draw(&mut self, call: Call) {
         self.planner.plan.commands.push(Command::Call(call));
-        if self.state.repeats_draw {
-            self.repeat_draw();
+        if let Some(samples) = self.state.repeat {
+            self.repeat_draw(samples);
         }
     }
 
     #[cold]
-    fn repeat_draw(&mut self) {
+    fn repeat_draw(&mut self, samples: Samples) {
         let commands = &mut self.planner.plan.commands;
         let drawn = commands.len() - 1;
         // The indices are bound already, if the draw has any.
         self.state.apply(
             User::Draw { indexed: false },
-            Choice { samples: Samples::InCounter, counts_runs: false },
+            Choice { samples, counts_runs: false },
             Channels::NONE,
             &mut self.operands,
             commands,
         );
         commands.push(Command::Repeat((commands.len() - drawn) as u32));
-        self.state.repeats_draw = false;
+        self.state.repeat = None;
     }
 
     pub(crate) fn draw_indirect(&mut self, indirect: Indirect) {

@@ -271,6 +271,7 @@ impl Stream {
     pub(crate) fn begin_borrowing(&mut self, channel: Channel) -> Borrowing {
         self.planner.cut(channel.only());
         self.planner.slicer.open_bracket(channel);
+        self.state.lends_statistics |= channel == Channel::Statistics;
         Borrowing { channel, start: self.planner.slicer.slices()[channel] }
     }
 
@@ -283,6 +284,7 @@ impl Stream {
         mark: u64,
     ) {
         self.planner.cut(channel.only());
+        self.state.lends_statistics &= channel != Channel::Statistics;
         let slicer = &mut self.planner.slicer;
         slicer.close_bracket(channel);
         let slices = start..slicer.slices()[channel];

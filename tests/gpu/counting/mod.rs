@@ -2,6 +2,8 @@
 
 pub mod descriptors;
 pub mod effects;
+pub mod multisampled;
+pub mod overdraw;
 pub mod pipelines;
 pub mod preparing;
 pub mod property;

@@ -3,3 +3,4 @@
 pub mod browser_calls;
 pub mod full_passes;
 pub mod quirks;
+pub mod statistics_sets;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::command::{Call, Command};
 use super::operands::Operands;
-use crate::internal::counting::{Choice, Countable, CountableCompute, CounterGroups};
+use crate::internal::counting::{Choice, Countable, CountableCompute, CounterGroups, Samples};
 use crate::internal::ledger::{Channel, Channels};
 
 // Each thing that can be set has a place, and a bit in the masks.
@@ -65,8 +65,12 @@ pub(crate) struct State {
     pub(super) counter_groups: CounterGroups,
     /// The variant that wgpu has.
     variant: Choice,
-    /// The draw that has been prepared is to be counted in a second one.
-    pub(crate) repeats_draw: bool,
+    /// The variant with which the draw that has been prepared is made a second time, if it is.
+    pub(crate) repeat: Option<Samples>,
+    /// The driver may have been given immediates in this wgpu pass.
+    pub(crate) may_have_sent_immediates: bool,
+    /// A statistics query of the application's own is being measured in our slices.
+    pub(crate) lends_statistics: bool,
     /// Our own draws have replaced whatever code with the raw pass had set.
     pub(crate) is_overwritten: bool,
     /// The pass is a plain wgpu one, whose calls reach wgpu in their order.
@@ -143,6 +147,7 @@ impl State {
         let Bindings { immediates, immediates_set, .. } = &mut self.bindings;
         immediates.resize(immediates.len().max(first_word + words.len()), 0);
         self.dirty |= 1 << IMMEDIATES;
+        self.may_have_sent_immediates = true;
         for (index, &word) in (first_word..).zip(words) {
             immediates[index] = u32::from_ne_bytes(word);
             *immediates_set |= 1 << index;
@@ -204,6 +209,7 @@ impl State {
     /// wgpu has forgotten everything.
     pub(crate) fn enter_segment(&mut self) {
         self.mark(u32::MAX);
+        self.may_have_sent_immediates = self.bindings.immediates_set != 0;
         self.is_overwritten = false;
     }
 

@@ -18,8 +18,8 @@ pub(crate) struct Planned {
     pub(crate) channels: Channels,
     pub(crate) started: Channels,
     pub(crate) samples: Samples,
-    /// It is counted only when it is made a second time.
-    pub(crate) is_repeated: bool,
+    /// What it counts its samples in when it is made a second time, if it is.
+    pub(crate) repeat: Option<Samples>,
 }
 
 impl Planner {
@@ -80,11 +80,15 @@ impl Planner {
             channels: wanted,
             started: starting,
             samples: match way {
-                Some(Way::Counter) => Samples::InCounter,
+                Some(Way::Counter | Way::FirstDraw) => Samples::InCounter,
                 Some(Way::Attachment(_)) => Samples::InLane,
                 Some(Way::SecondDraw) | None => Samples::Uncounted,
             },
-            is_repeated: matches!(way, Some(Way::SecondDraw)),
+            repeat: match way {
+                Some(Way::FirstDraw) => Some(Samples::CountedBefore),
+                Some(Way::SecondDraw) => Some(Samples::InCounter),
+                _ => None,
+            },
         })
     }
 
@@ -99,13 +103,46 @@ impl Planner {
         wanted - self.give_up(lost, cause.into())
     }
 
+    /// Works around [`Quirk::CoveredTilesSkipped`] for a draw whose shaders count `in_shaders`.
+    /// Returns the channels that are then to measure it.
+    pub(crate) fn keep_covered_tiles(
+        &mut self,
+        wanted: Channels,
+        in_shaders: Channels,
+    ) -> Channels {
+        let Some(target) = self.target() else { return wanted };
+        if target.kind == PassKind::Compute
+            || target.attachments.depth.is_some()
+            || self.is_raw()
+            || self.has_own_query_on(Channel::Occlusion)
+        {
+            return wanted;
+        }
+        match target.own_set_cause {
+            None => wanted | Channels::OCCLUSION,
+            Some(cause) => {
+                wanted - self.give_up(in_shaders, Uncountable::OwnOcclusionSet(cause).into())
+            }
+        }
+    }
+
+    /// Lets our next statistics query begin in a new wgpu pass, or else fails its brackets. Returns
+    /// the rest of `wanted`.
+    #[cold]
+    pub(crate) fn split_for_statistics(&mut self, wanted: Channels) -> Channels {
+        match self.split() {
+            Ok(()) => wanted,
+            Err(error) => wanted - self.give_up(Channel::Statistics.only(), error),
+        }
+    }
+
     fn allowed_way<'a>(&self, way: impl FnOnce() -> Result<&'a Way>) -> Result<&'a Way> {
         if self.is_raw() {
             return Err(Uncountable::RawPass.into());
         }
         let way = way()?;
         // The application's own query would count a second draw, and the attachment needs a split.
-        if matches!(way, Way::SecondDraw) && self.has_own_query() {
+        if way.draws_twice() && self.has_own_query() {
             return Err(Unsplittable::OwnQuery.into());
         }
         if let Way::Attachment(_) = way {

@@ -13,6 +13,7 @@ mod tests;
 mod ticks;
 
 pub(crate) use budget::PassBudget;
+pub(crate) use draws::Planned;
 pub(crate) use planner::{Device, Planner};
 pub(crate) use segment::{PassKind, Plan, Segment, Target};
 #[cfg(feature = "stage-timings")]

@@ -7,7 +7,7 @@ use wgpu::{LoadOp, Operations, StoreOp};
 use super::calls::{Wgpu, either};
 use super::leases::Slots;
 use crate::error::{Result, Uncountable};
-use crate::internal::gpu::{Gpu, Lanes, Layers};
+use crate::internal::gpu::{CountAttachment, Gpu, Lanes};
 use crate::internal::ledger::{Channel, Channels};
 use crate::internal::replay::commands::Attachments;
 use crate::internal::replay::plan::{PassKind, Segment, Target};
@@ -20,25 +20,25 @@ pub(super) struct Live {
     pub(super) can_count: bool,
     /// The pipeline's vertices could not be uploaded, so its draws are left out.
     pub(super) lacks_vertices: bool,
-    layered: Option<Layered>,
+    attached: Option<Attached>,
 }
 
 /// A segment's counting attachment.
-struct Layered {
-    layers: Arc<Layers>,
+struct Attached {
+    attachment: Arc<CountAttachment>,
     lanes: Arc<Lanes>,
     eraser: wgpu::RenderPipeline,
     /// The counter slice that has the first lane.
     first_slice: u32,
 }
 
-impl Layered {
+impl Attached {
     fn new(gpu: &Gpu, target: &Target, lanes: &Arc<Lanes>, slots: &Slots) -> Result<Self> {
         let size = target
             .extent
             .map_or_else(|| measure(gpu, &target.attachments), |(size, _)| Ok(size))?;
         Ok(Self {
-            layers: gpu.layers(size, lanes)?,
+            attachment: gpu.count_attachment(size, lanes)?,
             eraser: gpu.eraser(lanes)?,
             lanes: Arc::clone(lanes),
             first_slice: slots.map.runs[Channel::Counter].len(),
@@ -78,9 +78,9 @@ impl Live {
         segment: &Segment,
         slots: &mut Slots,
     ) -> Self {
-        let layered =
-            segment.lanes.as_ref().map(|lanes| Layered::new(gpu, &segment.target, lanes, slots));
-        let layered = layered.and_then(|made| made.map_err(|error| slots.check(Err(error))).ok());
+        let attached =
+            segment.lanes.as_ref().map(|lanes| Attached::new(gpu, &segment.target, lanes, slots));
+        let attached = attached.and_then(|made| made.map_err(|error| slots.check(Err(error))).ok());
         let mut has_slots = |channel, count| count > 0 && slots.reserve(gpu, channel, count);
         let [has_set, has_counters] = [Channel::Occlusion, Channel::Counter]
             .map(|channel| has_slots(channel, segment.slices[channel]));
@@ -88,32 +88,36 @@ impl Live {
             && has_slots(Channel::Statistics, segment.slices[Channel::Statistics].min(1));
         let has_end_tick = segment.end_tick && slots.take(gpu, Channel::Ticks).is_some();
         let can_count = (has_counters || counts_runs) && slots.failure.is_none();
-        if has_counters && can_count && layered.is_none() {
+        if has_counters && can_count && attached.is_none() {
             slots.map.clear_counters(encoder, segment.slices[Channel::Counter]);
         }
 
         let end_tick = slots.map.runs[Channel::Ticks].latest().filter(|_| has_end_tick);
         let timestamps = own_timestamps(segment)
             .or(end_tick.and_then(|(page, slot)| Some((page.set()?, None, Some(slot)))));
-        let layered = layered.filter(|_| can_count);
+        let attached = attached.filter(|_| can_count);
         let pass = if segment.target.kind == PassKind::Compute {
             Wgpu::Compute(begin_compute_pass(encoder, segment, timestamps))
         } else {
             let page = slots.map.runs[Channel::Occlusion].next().filter(|_| has_set);
             let set = page.and_then(|(page, _)| page.set());
-            let mut pass = begin_render_pass(encoder, segment, timestamps, set, layered.as_ref());
-            layered.iter().for_each(|layered| layered.layers.erase(&mut pass, &layered.eraser));
+            let mut pass = begin_render_pass(encoder, segment, timestamps, set, attached.as_ref());
+            if let Some(attached) = &attached {
+                attached.attachment.erase(&mut pass, &attached.eraser);
+            }
             gpu.activity.render_passes.add(1);
             Wgpu::Render(pass)
         };
-        Self { pass, running: Channels::NONE, can_count, lacks_vertices: false, layered }
+        Self { pass, running: Channels::NONE, can_count, lacks_vertices: false, attached }
     }
 
     /// Has the running slice's draws count in its counter, or in its lane.
     #[inline]
     pub(super) fn bind_counter(&mut self, channel: Channel, index: u32, slots: &Slots) {
-        let counter = match self.layered.as_ref().filter(|_| channel == Channel::Counter) {
-            Some(layered) => Some(layered.layers.lane(layered.lanes_used(slots).saturating_sub(1))),
+        let counter = match self.attached.as_ref().filter(|_| channel == Channel::Counter) {
+            Some(attached) => {
+                Some(attached.attachment.lane(attached.lanes_used(slots).saturating_sub(1)))
+            }
             None => slots.map.latest_counter(channel).filter(|_| self.can_count),
         };
         if let Some((group, offset)) = counter {
@@ -122,16 +126,16 @@ impl Live {
     }
 
     pub(super) fn close(mut self, gpu: &Gpu, encoder: &mut wgpu::CommandEncoder, slots: &Slots) {
-        if let (Some(layered), Wgpu::Render(pass)) = (&self.layered, &mut self.pass) {
-            layered.layers.uncover(pass);
+        if let (Some(attached), Wgpu::Render(pass)) = (&self.attached, &mut self.pass) {
+            attached.attachment.uncover(pass);
         }
         drop(self.pass);
-        if let Some(layered) = self.layered
+        if let Some(attached) = self.attached
             && let Some((page, next)) = slots.map.runs[Channel::Counter].next()
             && let Some(counters) = page.counters()
         {
-            let used = next - layered.lanes_used(slots)..next;
-            layered.layers.sum(encoder, layered.lanes.is_boxed, counters, used);
+            let used = next - attached.lanes_used(slots)..next;
+            attached.attachment.sum(encoder, attached.lanes.is_boxed, counters, used);
             gpu.activity.dispatches.add(1);
         }
     }
@@ -173,7 +177,7 @@ fn begin_render_pass(
     segment: &Segment,
     timestamps: Timestamps<'_>,
     occlusion_query_set: Option<&wgpu::QuerySet>,
-    layered: Option<&Layered>,
+    attached: Option<&Attached>,
 ) -> wgpu::RenderPass<'static> {
     let &Segment { first, last, .. } = segment;
     let attachments = &*segment.target.attachments;
@@ -184,15 +188,10 @@ fn begin_render_pass(
             ..color
         })
     });
-    let colors: Vec<_> = match layered {
+    let colors: Vec<_> = match attached {
         None => colors.collect(),
-        Some(Layered { layers, lanes, .. }) => {
-            let (view, resolve_target) = (&layers.view, layers.resolved.as_ref());
-            let ops = Operations { load: LoadOp::Load, store: StoreOp::Store };
-            lanes.among(
-                colors,
-                wgpu::RenderPassColorAttachment { view, depth_slice: None, resolve_target, ops },
-            )
+        Some(Attached { attachment, lanes, .. }) => {
+            lanes.among(colors, attachment.color_attachment())
         }
     };
     let mut descriptor = attachments.render_pass(&colors);

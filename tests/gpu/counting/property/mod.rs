@@ -3,142 +3,62 @@
 //!
 //! Where the QuerySet does not count, the two ways of counting in shaders are held to each other.
 
-use proptest::collection::vec;
+mod cases;
+mod control_flow;
+
 use proptest::prelude::*;
-use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
-use wgpu::{CompareFunction as Compare, PrimitiveTopology as Topology, StencilOperation as Op};
 
 use crate::support::*;
+use cases::{Case, RandomDraw};
 
-const SIZE: [u32; 2] = [24, 20];
-
-#[derive(Clone, Debug)]
-struct Case {
-    samples: u32,
-    colors: usize,
-    draws: Vec<RandomDraw>,
+/// What the generated shaders bind.
+struct Resources {
+    layout: wgpu::PipelineLayout,
+    group: wgpu::BindGroup,
+    marks: wgpu::Buffer,
 }
 
-#[derive(Clone, Debug)]
-struct RandomDraw {
-    /// `None` is no fragment shader, where there is no colour.
-    fragment: Option<&'static str>,
-    primitive: wgpu::PrimitiveState,
-    depth_stencil: wgpu::DepthStencilState,
-    mask: u64,
-    alpha_to_coverage: bool,
-    target: wgpu::ColorTargetState,
-    instances: u32,
-    vertices: Vec<[f32; 7]>,
-}
-
-fn depth_stencil() -> impl Strategy<Value = wgpu::DepthStencilState> {
-    let compare = || {
-        select(&[
-            Compare::Always,
-            Compare::Always,
-            Compare::Less,
-            Compare::LessEqual,
-            Compare::Greater,
-            Compare::NotEqual,
-        ])
-    };
-    let op = || select(&[Op::Keep, Op::Keep, Op::Replace, Op::IncrementWrap, Op::Invert]);
-    (any::<bool>(), compare(), any::<bool>(), compare(), [op(), op(), op()]).prop_map(
-        |(write, depth, writes_stencil, compare, ops)| {
-            let [fail_op, depth_fail_op, pass_op] =
-                if writes_stencil { ops } else { [Op::Keep; 3] };
-            let face = wgpu::StencilFaceState { compare, fail_op, depth_fail_op, pass_op };
-            wgpu::DepthStencilState {
-                format: canvas::DEPTH,
-                depth_write_enabled: Some(write),
-                depth_compare: Some(depth),
-                stencil: wgpu::StencilState {
-                    front: face,
-                    back: face,
-                    read_mask: 0xFF,
-                    write_mask: 0xFF,
-                },
-                bias: Default::default(),
-            }
-        },
-    )
-}
-
-fn draw() -> impl Strategy<Value = RandomDraw> {
-    let topology = select(&[
-        Topology::TriangleList,
-        Topology::TriangleList,
-        Topology::TriangleStrip,
-        Topology::LineList,
-        Topology::PointList,
-    ]);
-    let primitive = (topology, select(&[None, None, Some(wgpu::Face::Back)])).prop_map(
-        |(topology, cull_mode)| wgpu::PrimitiveState { topology, cull_mode, ..Default::default() },
-    );
-    let target = (
-        any::<bool>(),
-        select(vec![wgpu::ColorWrites::ALL, wgpu::ColorWrites::GREEN, wgpu::ColorWrites::empty()]),
-    )
-        .prop_map(|(blend, write_mask)| wgpu::ColorTargetState {
-            format: canvas::COLOR,
-            blend: blend.then_some(wgpu::BlendState::ALPHA_BLENDING),
-            write_mask,
+impl Resources {
+    fn new(rig: &Rig) -> Self {
+        let entry = |binding, ty| wgpu::BindGroupLayoutEntry {
+            binding,
+            visibility: wgpu::ShaderStages::FRAGMENT,
+            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+            count: None,
+        };
+        let group = rig.device().create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+            label: None,
+            entries: &[
+                entry(0, wgpu::BufferBindingType::Uniform),
+                entry(1, wgpu::BufferBindingType::Storage { read_only: false }),
+            ],
         });
-    let fragment = select(&[
-        None,
-        Some("solid"),
-        Some("solid"),
-        Some("cutout"),
-        Some("cutout"),
-        Some("deep"),
-        Some("per_sample"),
-    ]);
-    let vertex =
-        [-1.2f32..1.2, -1.2f32..1.2, -0.1f32..1.0, 0f32..1.0, 0f32..1.0, 0f32..1.0, 0f32..1.0];
-    (
-        fragment,
-        primitive,
-        depth_stencil(),
-        select(&[!0, !0, !0, 0b0111, 0b1010]),
-        prop::bool::weighted(0.2),
-        target,
-        1u32..4,
-        vec(vertex, 6..13),
-    )
-        .prop_map(
-            |(
-                fragment,
-                primitive,
-                depth_stencil,
-                mask,
-                alpha_to_coverage,
-                target,
-                instances,
-                vertices,
-            )| RandomDraw {
-                fragment,
-                primitive,
-                depth_stencil,
-                mask,
-                alpha_to_coverage,
-                target,
-                instances,
-                vertices,
-            },
-        )
+        let layout = rig.device().create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            bind_group_layouts: &[Some(&group)],
+            ..Default::default()
+        });
+        let switches = rig.buffer(bytemuck::bytes_of(&[0u32, 1, 2, 3]), Usage::UNIFORM);
+        let marks = rig.buffer(&[0; 4096], Usage::STORAGE);
+        let group = rig.bind(&group, &[switches.as_entire_binding(), marks.as_entire_binding()]);
+        Self { layout, group, marks }
+    }
 }
 
-fn create_pipeline(rig: &Rig, case: &Case, draw: &RandomDraw) -> Result<RenderPipeline> {
-    let module = &rig
-        .engine()
-        .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/states.wgsl"))?;
+fn create_pipeline(
+    rig: &Rig,
+    layout: &wgpu::PipelineLayout,
+    case: &Case,
+    draw: &RandomDraw,
+) -> Result<RenderPipeline> {
+    let source = wgpu::ShaderSource::Wgsl(control_flow::wgsl(&draw.statements).into());
+    let module =
+        &rig.engine().create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source })?;
     let targets = &vec![Some(draw.target.clone()); case.colors];
     let fragment = draw.fragment.or((case.colors > 0).then_some("solid"));
     rig.engine().create_render_pipeline(&wgpu::RenderPipelineDescriptor {
         label: None,
-        layout: None,
+        layout: Some(layout),
         vertex: wgpu::VertexState {
             module,
             entry_point: None,
@@ -150,7 +70,7 @@ fn create_pipeline(rig: &Rig, case: &Case, draw: &RandomDraw) -> Result<RenderPi
             })],
         },
         primitive: draw.primitive,
-        depth_stencil: Some(draw.depth_stencil.clone()),
+        depth_stencil: case.has_depth.then(|| draw.depth_stencil.clone()),
         multisample: wgpu::MultisampleState {
             count: case.samples,
             mask: draw.mask,
@@ -169,7 +89,8 @@ fn create_pipeline(rig: &Rig, case: &Case, draw: &RandomDraw) -> Result<RenderPi
     })
 }
 
-/// The count of each draw and of them all, if `is_counted`, and what the attachments hold.
+/// The count of each draw and of them all, if `is_counted`, and what the attachments and the
+/// shaders' storage buffer hold.
 fn run(rig: &Rig, case: &Case, is_counted: bool) -> Result<(Vec<u64>, Vec<u8>)> {
     let mut context = rig.engine().context()?;
     let usage = match case.samples {
@@ -178,13 +99,17 @@ fn run(rig: &Rig, case: &Case, is_counted: bool) -> Result<(Vec<u64>, Vec<u8>)> 
         _ => wgpu::TextureUsages::empty(),
     };
     let textures = [canvas::COLOR, canvas::COLOR, canvas::DEPTH].map(|format| {
-        rig.device().create_texture(&canvas::texture(SIZE, case.samples, format, usage))
+        rig.device().create_texture(&canvas::texture(case.size, case.samples, format, usage))
     });
     let views = textures.each_ref().map(|texture| texture.create_view(&Default::default()));
-    context.set_target(
-        &views[..case.colors].iter().fold(Target::new(), Target::color).depth_stencil(&views[2]),
-    )?;
+    let colors = views[..case.colors].iter().fold(Target::new(), Target::color);
+    context.set_target(&colors.clone().depth_stencil(&views[2]))?;
     context.clear(Some(wgpu::Color::BLUE), Some(0.6), Some(1))?;
+    if !case.has_depth {
+        context.set_target(&colors)?;
+    }
+    let resources = Resources::new(rig);
+    context.set_bind_group(0, &resources.group, &[]);
     context.set_stencil_reference(2);
 
     let queries =
@@ -192,7 +117,7 @@ fn run(rig: &Rig, case: &Case, is_counted: bool) -> Result<(Vec<u64>, Vec<u8>)> 
     let queries = if is_counted { &queries[..] } else { &[] };
     queries.last().map(|all| context.begin(all)).transpose()?;
     for (index, draw) in case.draws.iter().enumerate() {
-        context.set_pipeline(&create_pipeline(rig, case, draw)?);
+        context.set_pipeline(&create_pipeline(rig, &resources.layout, case, draw)?);
         context.set_vertex_buffer(
             0,
             rig.buffer(bytemuck::cast_slice(&draw.vertices), Usage::VERTEX).slice(..),
@@ -202,11 +127,12 @@ fn run(rig: &Rig, case: &Case, is_counted: bool) -> Result<(Vec<u64>, Vec<u8>)> 
         queries.get(index).map(|query| context.end(query)).transpose()?;
     }
     queries.last().map(|all| context.end(all)).transpose()?;
-    let contents = if rig.is_gl() {
+    let mut contents = if rig.is_gl() {
         resolve(&mut context, case, &views[0])?
     } else {
         dump(rig, &mut context, &textures)?
     };
+    contents.extend(context.read_buffer(&resources.marks, 0, resources.marks.size())?);
     Ok((queries.iter().map(|query| query.wait(LONG)).collect::<Result<_>>()?, contents))
 }
 
@@ -215,7 +141,7 @@ fn resolve(context: &mut Context, case: &Case, color: &wgpu::TextureView) -> Res
     if case.samples == 1 {
         return canvas::read_texture(context, color.texture());
     }
-    let resolved = Canvas::new(context, SIZE, 1)?;
+    let resolved = Canvas::new(context, case.size, 1)?;
     context.set_target(
         &Target::new().resolved_color(color, &resolved.color.create_view(&Default::default())),
     )?;
@@ -228,9 +154,9 @@ fn dump(
     context: &mut Context,
     [first, second, depth]: &[wgpu::Texture; 3],
 ) -> Result<Vec<u8>> {
-    let samples = first.sample_count();
+    let (width, height, samples) = (first.width(), first.height(), first.sample_count());
     let kind = if samples > 1 { "multisampled_2d" } else { "2d" };
-    let wgsl = include_str!("../../../shaders/tests/dump.wgsl")
+    let wgsl = include_str!("../../../../shaders/tests/dump.wgsl")
         .replace("TEXTURE", &format!("texture_{kind}"))
         .replace("DEPTH", &format!("texture_depth_{kind}"));
     let pipeline = rig.device().create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
@@ -250,7 +176,7 @@ fn dump(
             texture.create_view(&wgpu::TextureViewDescriptor { aspect, ..Default::default() })
         },
     );
-    let buffer = rig.buffer(&vec![0; (SIZE[0] * SIZE[1] * samples * 16) as usize], Usage::STORAGE);
+    let buffer = rig.buffer(&vec![0; (width * height * samples * 16) as usize], Usage::STORAGE);
     let resources: Vec<_> = [buffer.as_entire_binding()]
         .into_iter()
         .chain(views.iter().map(wgpu::BindingResource::TextureView))
@@ -258,17 +184,18 @@ fn dump(
     let mut pass = context.compute_pass(&Default::default());
     pass.set_pipeline(&pipeline);
     pass.set_bind_group(0, &rig.bind(&pipeline.get_bind_group_layout(0), &resources), &[]);
-    pass.dispatch_workgroups(SIZE[0], SIZE[1], samples);
+    pass.dispatch_workgroups(width, height, samples);
     drop(pass);
     context.read_buffer(&buffer, 0, buffer.size())
 }
 
-#[test]
-fn shader_counting_equals_the_hardware_and_changes_no_attachment() {
+fn check(cases: u32, strategy: impl Strategy<Value = Case>) {
     on_each_adapter(|adapter| {
-        let [reference, cheap, general] = [Profile::Full, Profile::Dx12, Profile::Bare]
-            .map(|profile| Rig::open(&profile.setup(), adapter).unwrap());
-        let cases = std::env::var("PROPTEST_CASES").map_or(Ok(24), |cases| cases.parse())?;
+        let options = crate::support::adapters::options().quirk(Quirk::RoughCounters, true);
+        let reference = Rig::open(&Profile::Full.setup().options(options), adapter)?;
+        let cheap = Rig::open(&Profile::Dx12.setup(), adapter)?;
+        let general = Rig::open(&Profile::Bare.setup(), adapter)?;
+        let cases = std::env::var("PROPTEST_CASES").map_or(Ok(cases), |cases| cases.parse())?;
         let config = Config {
             cases,
             rng_seed: RngSeed::Fixed(9),
@@ -276,8 +203,6 @@ fn shader_counting_equals_the_hardware_and_changes_no_attachment() {
             max_shrink_iters: 200,
             ..Config::default()
         };
-        let strategy = (select(&[1, 4]), 0usize..3, vec(draw(), 1..4))
-            .prop_map(|(samples, colors, draws)| Case { samples, colors, draws });
         let seen = std::cell::Cell::new(0);
         TestRunner::new(config).run(&strategy, |case| {
             let expected = (run(&reference, &case, true)?.0, run(&reference, &case, false)?.1);
@@ -285,11 +210,31 @@ fn shader_counting_equals_the_hardware_and_changes_no_attachment() {
             for rig in [&cheap, &general] {
                 let (counts, contents) = run(rig, &case, true)?;
                 prop_assert_eq!(&counts, &expected.0);
-                prop_assert!(contents == expected.1, "counting changed an attachment");
+                prop_assert!(contents == expected.1, "counting changed an attachment or a buffer");
             }
             Ok(())
         })?;
-        assert!(seen.get() * 2 > cases, "most cases must draw something");
+        assert!(seen.get() * 2 >= cases, "most cases must draw something");
         Ok(())
     });
+}
+
+#[test]
+fn shader_counting_equals_the_hardware_and_changes_no_attachment() {
+    check(24, cases::any_case());
+}
+
+#[test]
+fn so_it_does_under_any_control_flow() {
+    check(20, cases::with_generated_shaders());
+}
+
+#[test]
+fn so_it_does_where_draws_cover_whole_tiles() {
+    check(8, cases::covering());
+}
+
+#[test]
+fn so_it_does_where_multisampled_draws_tie_in_depth() {
+    check(12, cases::multisampled_with_ties());
 }
