@@ -28,12 +28,6 @@
 //! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
 //! run on software Vulkan, GL, DX12 and WebGPU drivers, and not on Metal, Windows or any real GPU.
 
-// The lower layers serve every feature. With all of them on, nothing may be unused.
-#![cfg_attr(
-    not(all(feature = "cull", feature = "d3d9", feature = "profile", feature = "stage-timings")),
-    allow(dead_code)
-)]
-
 #[cfg(feature = "cull")]
 pub mod cull;
 #[cfg(feature = "d3d9")]
@@ -58,7 +52,7 @@ pub use internal::base::heap_type::{HeapQueryType, HeapType};
 pub use internal::base::quirks::Quirk;
 pub use internal::counting::{ComputePipeline, CountingMethod, ShaderModule};
 pub use internal::shared::{Capabilities, TimestampSupport};
-pub use internal::stream::PredicationOp;
+pub use internal::stream::{PredicationOp, ResourceStats, ResourceType};
 pub use options::{Counting, Options};
 pub use query::heap::QueryHeap;
 pub use query::latest::{Latest, Reading};
@@ -68,8 +62,7 @@ pub use query::{
     TimestampFrequency, VertexCache, VertexTimings, Visibility,
 };
 pub use record::context::{
-    Context, InterfaceTimings, Managed, ResourceManager, ResourceStats, ResourceType, Target,
-    VertexStats,
+    Context, InterfaceTimings, Managed, ResourceManager, Target, VertexStats,
 };
 pub use record::{ComputePass, Draw, Encode, Record, Recorder, RenderPass, SinglePass};
 #[cfg(feature = "layer")]

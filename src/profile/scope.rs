@@ -9,7 +9,7 @@ use super::log::Extras;
 use super::track::{self, Place};
 use super::{Shared, Switches};
 use crate::internal::shared::Handle;
-use crate::internal::stream::{Extension, Stream};
+use crate::internal::stream::Stream;
 use crate::record::{HasEncoder, HasStream};
 use crate::{Draw, Encode, Kind, Occlusion, PipelineStatistics, Record, Result};
 
@@ -57,12 +57,6 @@ impl BitOr for Measure {
     }
 }
 
-/// How many debug groups scopes have open in a stream. A scope on a wrapped encoder may end in a
-/// later stream than it began in, which has none of them.
-struct DebugGroups(u32);
-
-impl Extension for DebugGroups {}
-
 /// What must be undone when a scope ends.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Opened {
@@ -95,18 +89,14 @@ impl Opened {
     ) -> Self {
         let has_group = switches.has(Switches::DEBUG_GROUPS);
         if has_group {
-            stream.push_debug_group(label);
-            match stream.extension() {
-                Some((DebugGroups(open), _)) => *open += 1,
-                None => stream.attach(DebugGroups(1)),
-            }
+            track::push_debug_group(stream, label);
         }
         let is_timed = switches.has(Switches::TIMING);
         let place = is_timed.then(|| track::open_scope(shared, stream, label)).flatten();
         let has_extras = measure != Measure::TIME || switches.has(Switches::CPU_TIMES);
         if let Some(place) = place.filter(|_| has_extras) {
             let recorded = switches.has(Switches::CPU_TIMES).then(Instant::now).map(|now| now..now);
-            let draws = measure.draws.then_some(stream.planner.draws..stream.planner.draws);
+            let draws = measure.draws.then_some(stream.draws()..stream.draws());
             let counters = measure.counters(shared);
             let extras = Extras { counters, draws, recorded, is_open: true };
             track::begin_extras(stream, place, extras);
@@ -129,11 +119,8 @@ impl Opened {
         if let Some(place) = self.place.filter(|_| self.has_extras) {
             track::end_extras(stream, place);
         }
-        if self.has_group
-            && let Some((DebugGroups(open @ 1..), _)) = stream.extension()
-        {
-            *open -= 1;
-            stream.pop_debug_group();
+        if self.has_group {
+            track::pop_debug_group(stream);
         }
     }
 }
@@ -171,7 +158,7 @@ impl<R: Record> Drop for Scope<'_, R> {
     fn drop(&mut self) {
         let opened = self.opened;
         if opened.place.is_some() || opened.has_group {
-            self.target.command(|stream| opened.close(stream));
+            self.target.with_stream(|stream| opened.close(stream)).ok();
         }
     }
 }
@@ -194,6 +181,11 @@ impl<R: Record> HasStream for Scope<'_, R> {
     #[inline]
     fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
         self.target.with_stream(work)
+    }
+
+    #[inline]
+    fn command(&mut self, work: impl FnOnce(&mut Stream)) {
+        self.target.command(work);
     }
 }
 

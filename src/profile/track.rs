@@ -14,9 +14,8 @@ use super::nodes::{NO_TICK, Node, Recorded};
 use crate::Error;
 use crate::internal::base::util::lock;
 use crate::internal::ledger::{Channel, Shape};
-use crate::internal::replay::plan::Planner;
 use crate::internal::shared::{Handle, Role};
-use crate::internal::stream::{Extension, Stream};
+use crate::internal::stream::{Extension, Stream, Ticker};
 
 const LEFT_OPEN: Error = Error::InvalidCall(
     "a scope stayed open for 256 frames, 4,096 flushes or a million scopes, so the profiler gave \
@@ -50,11 +49,8 @@ impl Track {
     /// Writes a tick, and returns its place. The numbers may wrap: all ticks of a track are kept in
     /// memory, so there are fewer than 2^32.
     #[inline(always)]
-    fn tick(&self, planner: &mut Planner) -> u32 {
-        // Splitting a pass can write ticks of its own, so ours is numbered afterwards.
-        planner
-            .tick()
-            .map_or(NO_TICK, |()| planner.next_tick().wrapping_sub(self.first_tick).wrapping_sub(1))
+    fn tick(&self, ticker: &mut Ticker<'_>) -> u32 {
+        ticker.tick().map_or(NO_TICK, |number| number.wrapping_sub(self.first_tick))
     }
 
     fn is_overdue(&self) -> bool {
@@ -97,13 +93,18 @@ impl Track {
 }
 
 #[derive(Default)]
-struct Tracks(Vec<Track>);
+struct Tracks {
+    all: Vec<Track>,
+    /// How many debug groups scopes have open here. A scope on a wrapped encoder may end in a later
+    /// stream than it began in, which has none of them.
+    debug_groups: u32,
+}
 
 impl Extension for Tracks {
     /// A track with a scope open goes on after a flush.
     fn on_finish(&mut self, stream: &mut Stream, is_last: bool) {
         let ends = |track: &mut Track| is_last || track.open_scopes == 0 || track.is_overdue();
-        for track in self.0.extract_if(.., ends) {
+        for track in self.all.extract_if(.., ends) {
             track.watch(stream, true);
             let shortfall = if is_last { OUTLIVED } else { LEFT_OPEN };
             let shortfall = (track.open_scopes > 0).then_some(shortfall);
@@ -112,7 +113,7 @@ impl Extension for Tracks {
             }
             track.close(stream, shortfall);
         }
-        for track in &mut self.0 {
+        for track in &mut self.all {
             if track.flushes == 0 {
                 track.watch(stream, false);
             }
@@ -122,9 +123,23 @@ impl Extension for Tracks {
 }
 
 #[inline(always)]
-fn find(stream: &mut Stream, test: impl Fn(&Track) -> bool) -> Option<(&mut Track, &mut Planner)> {
-    let (Tracks(tracks), planner) = stream.extension()?;
-    tracks.iter_mut().rfind(|track| test(track)).map(|track| (track, planner))
+fn find(stream: &mut Stream, test: impl Fn(&Track) -> bool) -> Option<(&mut Track, Ticker<'_>)> {
+    let (Tracks { all, .. }, ticker) = stream.extension()?;
+    Some((all.iter_mut().rfind(|track| test(track))?, ticker))
+}
+
+pub(super) fn push_debug_group(stream: &mut Stream, label: &str) {
+    stream.push_debug_group(label);
+    if let Some((Tracks { debug_groups, .. }, _)) = stream.extension() {
+        *debug_groups += 1;
+    }
+}
+
+pub(super) fn pop_debug_group(stream: &mut Stream) {
+    if let Some((Tracks { debug_groups: open @ 1.., .. }, _)) = stream.extension() {
+        *open -= 1;
+        stream.pop_debug_group();
+    }
 }
 
 /// Returns `None` if the frame or the stream can take no track, which the frame will say.
@@ -135,12 +150,12 @@ pub(super) fn open_scope(shared: &Arc<Shared>, stream: &mut Stream, label: &str)
     let is_current = |track: &Track| {
         Arc::ptr_eq(&track.shared, shared) && (track.epoch == epoch || track.open_scopes > 0)
     };
-    let (track, planner) = match find(stream, is_current) {
+    let (track, mut ticker) = match find(stream, is_current) {
         Some(found) => found,
         None => start_track(shared, stream)?,
     };
     let label_end = u32::try_from(track.log.labels.len() + label.len()).ok()?;
-    let (index, ticks) = (track.log.nodes.len() as u32, [track.tick(planner), NO_TICK]);
+    let (index, ticks) = (track.log.nodes.len() as u32, [track.tick(&mut ticker), NO_TICK]);
     track.log.nodes.push(Node { label_end, depth: track.open_scopes, ticks });
     track.open_scopes += 1;
     track.log.labels.push_str(label);
@@ -151,7 +166,7 @@ pub(super) fn open_scope(shared: &Arc<Shared>, stream: &mut Stream, label: &str)
 fn start_track<'a>(
     shared: &Arc<Shared>,
     stream: &'a mut Stream,
-) -> Option<(&'a mut Track, &'a mut Planner)> {
+) -> Option<(&'a mut Track, Ticker<'a>)> {
     static TRACKS: AtomicU64 = AtomicU64::new(0);
     let (mut backlog, now) = (lock(&shared.backlog), Instant::now());
     if !backlog.has_room() {
@@ -175,29 +190,27 @@ fn start_track<'a>(
         run: Arc::default(),
         groups,
     };
+    let (Tracks { all: tracks, .. }, ticker) = stream.extension()?;
     let track = Track {
         id: NonZeroU64::MIN.saturating_add(TRACKS.fetch_add(1, Ordering::Relaxed)),
         frame,
         epoch,
         shared: Arc::clone(shared),
         query,
-        first_tick: stream.planner.next_tick(),
+        first_tick: ticker.next_number(),
         log,
         open_scopes: 0,
         flushes: 0,
     };
-    if stream.extension::<Tracks>().is_none() {
-        stream.attach(Tracks::default());
-    }
-    let (Tracks(tracks), planner) = stream.extension()?;
     tracks.push(track);
-    Some((tracks.last_mut()?, planner))
+    Some((tracks.last_mut()?, ticker))
 }
 
 #[inline(always)]
 pub(super) fn close_scope(stream: &mut Stream, place: Place) -> Option<()> {
-    let (track, planner) = find(stream, |track| track.id == place.track)?;
-    let (tick, node) = (track.tick(planner), track.log.nodes.get_mut(place.index as usize)?);
+    let (track, mut ticker) = find(stream, |track| track.id == place.track)?;
+    let tick = track.tick(&mut ticker);
+    let node = track.log.nodes.get_mut(place.index as usize)?;
     // An encoder's debug groups need not nest with the scopes on it.
     track.open_scopes = node.depth.min(track.open_scopes);
     node.ticks[1] = tick;
@@ -221,7 +234,7 @@ pub(super) fn end_extras(stream: &mut Stream, place: Place) -> Option<()> {
     }
     let begun = std::mem::take(&mut extras(stream, place)?.counters);
     let ended = begun.map(|query| query.filter(|query| stream.end(query).is_ok()));
-    let draws_so_far = stream.planner.draws;
+    let draws_so_far = stream.draws();
     let extras = extras(stream, place)?;
     extras.counters = ended;
     extras.is_open = false;

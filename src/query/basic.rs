@@ -62,7 +62,9 @@ impl Recipe for BinaryOcclusion {
 /// A fence, whose result is ready once the GPU has finished all earlier work. It takes only an `end`.
 ///
 /// wgpu reports whole submissions, so on a recorder or a wrapped encoder it also waits for the later
-/// commands of its own submission.
+/// commands of its own submission. A [`Context`](crate::Context) submits before the draw or copy
+/// that follows an event. If there are many between two flushes, it does so for the 1st, 2nd, 4th,
+/// 8th and so on, and the others wait for the next of those.
 ///
 /// # Supported platforms
 ///

@@ -10,7 +10,6 @@ use crate::error::{Error, HeapError, Result, check_aligned_buffer};
 use crate::internal::base::heap_type::{HeapQueryType, HeapType};
 use crate::internal::base::util::lock;
 use crate::internal::ledger::{Entry, Shape};
-use crate::internal::replay::plan::PassKind;
 use crate::internal::shared::{Core, HeapStore, Slot};
 use crate::internal::stream::Stream;
 use crate::query::{BinaryOcclusion, Occlusion, PipelineStatistics, Recipe, Timestamp};
@@ -121,7 +120,7 @@ impl QueryHeap {
         if start.checked_add(count).is_none_or(|end| end > heap_size) {
             return Err(HeapError::OutOfRange { start, count, heap_size }.into());
         }
-        if heap == HeapType::Occlusion && stream.planner.is_in(PassKind::Compute) {
+        if heap == HeapType::Occlusion && stream.is_in_compute_pass() {
             return Err(HeapError::WrongPass(ty).into());
         }
         shape
@@ -198,11 +197,11 @@ impl QueryHeap {
         // Handle pending callbacks, so that dropped encoders and finished timestamps are noticed.
         self.core.drain();
         let ticks = self.check_written(ty, start..start + count, shape)?;
-        stream.planner.passes.check()?;
+        stream.check_room_for_pass()?;
         if count == 0 {
             return Ok(());
         }
-        stream.planner.close_segment();
+        stream.leave_pass();
         if !shape.resident {
             stream.upload(buffer, offset, bytemuck::cast_slice(&ticks));
             return Ok(());

@@ -76,7 +76,7 @@ impl Drop for SinglePass<'_> {
         if !self.0.is_finished
             && let Err(error) = self.0.finish_in_place()
         {
-            self.0.stream.core.ledger().fail(self.0.stream.planner.slicer.recording(), &error);
+            self.0.stream.core.ledger().fail(self.0.stream.recording(), &error);
         }
     }
 }

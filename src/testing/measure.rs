@@ -78,7 +78,7 @@ impl Harness {
         let used_queue = self.notices_use_of_queue(|| draw(&mut context));
         meter.issue(&mut Place::Stream(context.stream()), true)?;
         context.flush()?;
-        if used_queue && context.stream().planner.draws == 0 {
+        if used_queue && context.stream().draws() == 0 {
             return Err(Error::InvalidCall(
                 "the closure used the queue and drew nothing on the context, so its draws cannot be \
                  measured; open the harness with `Setup::layer`, which needs the feature `layer`",

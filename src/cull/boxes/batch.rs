@@ -181,7 +181,7 @@ impl BoxBatch {
             self.proxies.extend(proxy.flatten().map(|proxy| Proxy { number, ..proxy }));
         }
         // What came before may read the earlier answers.
-        stream.planner.close_segment();
+        stream.leave_pass();
         self.draw(stream, lens)
     }
 
@@ -217,7 +217,7 @@ impl BoxBatch {
             Writer::Queries(heap) => self.query_each(stream, lens, heap)?,
         }
         // What follows may read the answers.
-        stream.planner.close_segment();
+        stream.leave_pass();
         Ok(())
     }
 

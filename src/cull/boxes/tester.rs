@@ -170,7 +170,7 @@ impl BoxTester {
             target.extent().map_or([UNKNOWN_SIDE; 2], |(size, _)| size.map(|side| side as f32));
         let [.., width, height, min_depth, max_depth] =
             stream.viewport().unwrap_or([0.0, 0.0, whole[0], whole[1], 0.0, 1.0]);
-        let largest = if stream.planner.is_raw() { UNKNOWN_SIDE } else { f32::MAX };
+        let largest = if stream.is_raw() { UNKNOWN_SIDE } else { f32::MAX };
         let reach = [width, height].map(|side| view.reach / side.clamp(f32::EPSILON, largest));
 
         let stored_step = match depth {
@@ -187,7 +187,7 @@ impl BoxTester {
     /// Like [`BoxTester::check`], for a test that splits the pass.
     pub(in crate::cull) fn check_splitting(&self, stream: &Stream, view: &View) -> Result<Lens> {
         let lens = self.check(stream, view)?;
-        stream.planner.check_splittable().map(|()| lens)
+        stream.check_splittable().map(|()| lens)
     }
 
     /// With `answers`, each proxy that shows is marked there.

@@ -160,7 +160,7 @@ impl Selector {
         };
         let arguments: Vec<_> = (0..LISTS as u32).flat_map(in_list).collect();
 
-        stream.planner.close_segment();
+        stream.leave_pass();
         let [objects, page_table, order] = &objects.send(stream, &self.apply_changes)?;
         let (gpu, length) = (&stream.core.gpu, length as usize);
         history.batch.reserve(ids)?;
@@ -241,7 +241,7 @@ impl Selector {
                 stream.set_vertex_buffer(0, Some(selection.candidates.slice(FIRST_CANDIDATE..)));
                 stream.draw_indirect(Indirect::new(true, &selection.candidates, 0, 1));
             });
-            stream.planner.close_segment();
+            stream.leave_pass();
         } else {
             history.batch.test_in(stream, lens, objects.boxes())?;
         }

@@ -1,56 +1,42 @@
-//! The stream itself, and how features attach state to it.
+//! The stream itself.
 
-use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
+use super::accounts::Accounts;
 use super::gather::Gather;
+use super::manifest::Resource;
 use super::predicate::Predicate;
 use crate::error::{Error, Result};
+use crate::internal::base::util::lock;
 use crate::internal::ledger::{HostCount, Order, RecordingId};
 use crate::internal::replay::commands::{Operands, State};
 use crate::internal::replay::plan::{Device, PassBudget, Plan, Planner};
 use crate::internal::replay::player::Player;
-use crate::internal::shared::{Core, Handle};
+use crate::internal::shared::Core;
 
-/// State that a feature keeps in a stream, and what it is told of.
-pub(crate) trait Extension: Any + Send + Sync {
+/// State that the profiler keeps in a stream. Its type lies above this module.
+#[cfg(feature = "profile")]
+pub(crate) trait Extension: std::any::Any + Send + Sync {
     /// The recording is about to be finished. A context's stream then goes on with another.
-    fn on_finish(&mut self, _stream: &mut Stream, _is_last: bool) {}
-
-    /// Issues a query that has a [`Role`](crate::internal::shared::Role), if this is what measures those.
-    fn issue(
-        &mut self,
-        _stream: &mut Stream,
-        _query: &Handle,
-        _is_end: bool,
-    ) -> Option<Result<()>> {
-        None
-    }
-
-    fn on_bind(&mut self, _resource: Resource<'_>) {}
-
-    fn on_upload(&mut self, _resource: Resource<'_>, _bytes: u64) {}
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Resource<'a> {
-    Buffer(&'a wgpu::Buffer),
-    Texture(&'a wgpu::Texture),
-    Group(&'a wgpu::BindGroup),
+    fn on_finish(&mut self, stream: &mut Stream, is_last: bool);
 }
 
 pub(crate) struct Stream {
     pub(crate) core: Arc<Core>,
     pub(super) state: State,
     pub(super) operands: Operands,
-    pub(crate) planner: Planner,
+    pub(super) planner: Planner,
     pub(super) player: Player,
     pub(super) predicate: Option<Predicate>,
     pub(super) gather: Gather,
     /// The buffers whose first bytes are read back with the recording.
     pub(super) payloads: Vec<(wgpu::Buffer, u64)>,
-    extensions: Vec<Box<dyn Extension>>,
+    /// Only a context has them.
+    pub(super) accounts: Option<Box<Accounts>>,
+    pub(super) has_new_event: bool,
+    #[cfg(feature = "profile")]
+    pub(super) extension: Option<Box<dyn Extension>>,
     /// The first command that was refused by a call that returns nothing.
     refusal: Option<Error>,
 }
@@ -87,7 +73,10 @@ impl Stream {
             predicate: None,
             gather: Gather::default(),
             payloads: Vec::new(),
-            extensions: Vec::new(),
+            accounts: None,
+            has_new_event: false,
+            #[cfg(feature = "profile")]
+            extension: None,
             refusal: None,
         }
     }
@@ -127,42 +116,18 @@ impl Stream {
             || passes.wants_flush()
     }
 
-    pub(crate) fn attach(&mut self, extension: impl Extension) {
-        self.extensions.push(Box::new(extension));
-    }
-
     #[inline]
-    pub(crate) fn extension<E: Extension>(&mut self) -> Option<(&mut E, &mut Planner)> {
-        let mut all = self.extensions.iter_mut().map(|any| &mut **any as &mut dyn Any);
-        all.find_map(|any| any.downcast_mut()).map(|own| (own, &mut self.planner))
-    }
-
-    /// Lends each extension the stream, until one gives a value.
-    pub(crate) fn ask_extensions<T>(
-        &mut self,
-        mut ask: impl FnMut(&mut dyn Extension, &mut Self) -> Option<T>,
-    ) -> Option<T> {
-        let mut extensions = std::mem::take(&mut self.extensions);
-        let answer = extensions.iter_mut().find_map(|extension| ask(&mut **extension, self));
-        self.extensions = extensions;
-        answer
-    }
-
-    /// Lends one extension the stream.
-    pub(crate) fn with_extension<E: Extension>(&mut self, mut work: impl FnMut(&mut E, &mut Self)) {
-        self.ask_extensions(|any, stream| {
-            (any as &mut dyn Any).downcast_mut().map(|own| work(own, stream))
-        });
-    }
-
-    #[inline]
-    pub(crate) fn note_bind(&mut self, resource: Resource<'_>) {
-        self.extensions.iter_mut().for_each(|extension| extension.on_bind(resource));
+    pub(super) fn note_bind(&mut self, resource: Resource<'_>) {
+        if let Some(accounts) = &mut self.accounts {
+            accounts.note_bind(&self.core, resource);
+        }
     }
 
     pub(super) fn note_upload(&mut self, resource: Resource<'_>, bytes: u64) {
         self.planner.slicer.host.add(HostCount::UploadedBytes, bytes);
-        self.extensions.iter_mut().for_each(|extension| extension.on_upload(resource, bytes));
+        if let Some(accounts) = &self.accounts {
+            lock(&accounts.manifest).note_upload(&resource.into(), bytes);
+        }
     }
 }
 

@@ -34,11 +34,15 @@ impl Stream {
     fn issue_in_ledger(&mut self, query: &Handle, is_end: bool) -> Result<()> {
         self.check_engine(&query.core)?;
         if let Some(name) = query.role.name() {
-            let issued =
-                self.ask_extensions(|extension, stream| extension.issue(stream, query, is_end));
-            return issued.unwrap_or(Err(Error::NeedsContext(name)));
+            let accounts = self.accounts.as_ref().ok_or(Error::NeedsContext(name))?;
+            accounts.read_clock(&mut self.planner);
+            if is_end {
+                return accounts.end(&mut self.planner, query);
+            }
+            return self.begin_entry(query.id(), query.shape);
         }
         if is_end {
+            self.has_new_event |= query.shape == Shape::of(Channel::Done);
             return self.end_entry(query.id(), query.shape);
         }
         if let Some(channel) = query.simple

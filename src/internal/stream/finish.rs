@@ -53,10 +53,12 @@ impl Stream {
         encoder: &mut wgpu::CommandEncoder,
         is_last: bool,
     ) -> (Vec<Issue>, Result<()>) {
-        self.ask_extensions(|extension, stream| {
-            extension.on_finish(stream, is_last);
-            None::<()>
-        });
+        #[cfg(feature = "profile")]
+        if let Some(mut extension) = self.extension.take() {
+            extension.on_finish(self, is_last);
+            self.extension = Some(extension);
+        }
+        self.has_new_event = false;
         self.publish_brackets();
         self.planner.mark_edge_of_recording();
         let recording = self.planner.slicer.recording();

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::base::{Resource, Stream};
+use super::base::Stream;
+use super::manifest::Resource;
 use crate::error::Error;
 use crate::internal::base::compat::BINDS_EMPTY_SLICES;
 use crate::internal::counting::Countable;
@@ -64,7 +65,9 @@ impl Stream {
             let rule = "the bind group's index is past the device's `max_bind_groups`";
             return self.refuse(Error::InvalidCall(rule));
         }
-        group.inspect(|group| self.note_bind(Resource::Group(group)));
+        if let Some(group) = group {
+            self.note_bind(Resource::Group(group));
+        }
         let group = group.map(|group| self.operands.groups.add(group));
         self.state.set(Call::Group { index, group, offsets: self.operands.add_words(offsets) });
     }

@@ -2,7 +2,8 @@
 
 use wgpu::BufferUsages as Usage;
 
-use super::base::{Resource, Stream};
+use super::base::Stream;
+use super::manifest::Resource;
 use crate::error::{Error, Result, check_buffer};
 use crate::internal::gpu::Scratch;
 use crate::internal::replay::commands::Step;

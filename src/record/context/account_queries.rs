@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::internal::gpu::Gpu;
 use crate::internal::ledger::{Channel, Entry, HostCount, Shape};
 use crate::internal::shared::{Core, Role};
+use crate::internal::stream::frame_statistics_shape;
 use crate::query::{PipelineStatistics, Recipe, kind, percent};
 
 /// A query for what the clipper did since the context's last present, and its result. It takes
@@ -35,10 +36,7 @@ impl Recipe for VertexStats {
     const ROLE: Role = Role::VertexStats;
 
     fn shape(core: &Core) -> Result<Shape> {
-        Ok(Shape {
-            tolerated: Channel::Statistics.only(),
-            ..Shape::detailed(core.capabilities.clipper("VERTEXSTATS")?)
-        })
+        frame_statistics_shape(core)
     }
 
     fn answer(entry: &Entry, gpu: &Gpu) -> Self {

@@ -6,10 +6,9 @@ use std::sync::{Arc, Mutex, Weak};
 use wgpu::BindingResource;
 
 use super::Context;
-use super::ResourceType;
-use super::resources::{Key, Manifest};
 use crate::error::Result;
 use crate::internal::base::util::lock;
+use crate::internal::stream::{Key, Manifest, ResourceType};
 
 /// A wgpu resource that counts in [`ResourceManager`](crate::ResourceManager) queries until this is
 /// dropped. It dereferences to the resource.

@@ -1,7 +1,6 @@
 //! The immediate context, which owns its command stream as a Direct3D 9 device does.
 
 mod account_queries;
-mod accounts;
 mod managed;
 mod resources;
 mod submit;
@@ -9,7 +8,7 @@ mod target;
 
 pub use account_queries::{InterfaceTimings, VertexStats};
 pub use managed::Managed;
-pub use resources::{ResourceManager, ResourceStats, ResourceType};
+pub use resources::ResourceManager;
 pub use target::Target;
 
 use std::collections::VecDeque;
@@ -17,19 +16,17 @@ use std::sync::{Arc, Mutex};
 
 use crate::engine::Engine;
 use crate::error::{Error, Result};
-use crate::internal::ledger::Order;
 use crate::internal::shared::Role;
-use crate::internal::stream::{Resource, Stream};
+use crate::internal::stream::{Manifest, Stream};
 use crate::record::{Draw, Encode, HasEncoder, HasStream, Record};
-use accounts::Accounts;
-use resources::Manifest;
 
 /// One endless stream of commands, with no encoders or passes to manage.
 ///
 /// Set a [`Target`] and use the commands of [`Draw`], [`Record`] and [`Encode`] in any order. All
 /// state is kept across copies, compute passes and flushes. Commands are submitted by
-/// [`flush`](Context::flush), by [`present`](Context::present), when a result needs them, or once
-/// enough have piled up. Dropping the context discards those that are not.
+/// [`flush`](Context::flush), by [`present`](Context::present), when a result needs them, once
+/// enough have piled up, or so that an [`Event`](crate::Event) need not wait for later work.
+/// Dropping the context discards those that are not.
 ///
 /// ```
 /// # use wgpu_query::{testing::Harness, *};
@@ -59,6 +56,8 @@ pub struct Context {
     stream: Stream,
     manifest: Arc<Mutex<Manifest>>,
     keeps_statistics: bool,
+    /// How often work has followed an event since the application last caused a submission.
+    overtaken_events: u32,
     /// Made when it is first needed after a flush.
     encoder: Option<wgpu::CommandEncoder>,
     last_submission: Option<wgpu::SubmissionIndex>,
@@ -75,13 +74,13 @@ impl Engine {
     /// [`TooMuchInFlight`](crate::Error::TooMuchInFlight) if too many recordings are unfinished, or
     /// [`DeviceLost`](crate::Error::DeviceLost).
     pub fn context(&self) -> Result<Context> {
-        let mut stream = Stream::new(&self.core, Order::First)?;
         let manifest = Arc::default();
-        stream.attach(Accounts::new(&self.core, &manifest));
+        let stream = Stream::for_context(&self.core, Arc::clone(&manifest))?;
         Ok(Context {
             stream,
             manifest,
             keeps_statistics: false,
+            overtaken_events: 0,
             encoder: None,
             last_submission: None,
             frames: VecDeque::new(),
@@ -105,9 +104,7 @@ impl Context {
     pub fn set_target(&mut self, target: &Target) -> Result<()> {
         let attachments = target.checked()?;
         let stream = self.stream();
-        for texture in attachments.textures() {
-            stream.note_bind(Resource::Texture(texture));
-        }
+        stream.note_target(attachments);
         stream.set_target(attachments);
         Ok(())
     }
@@ -167,7 +164,7 @@ impl Context {
 
         impl Drop for Lent<'_> {
             fn drop(&mut self) {
-                self.0.planner.close_segment();
+                self.0.leave_pass();
             }
         }
 
@@ -177,27 +174,41 @@ impl Context {
     }
 }
 
+impl Context {
+    /// The stream, for a command that gives the GPU no work.
+    #[inline]
+    fn stream_for_query(&mut self) -> &mut Stream {
+        if self.stream.is_long() {
+            self.submit_unasked();
+        }
+        self.stream.end_pass();
+        if !self.keeps_statistics && Role::VertexStats.is_in_use(&self.stream.core) {
+            self.keeps_statistics = true;
+            self.stream.restart_frame_statistics();
+        }
+        &mut self.stream
+    }
+}
+
 impl HasStream for Context {
     #[inline]
     fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T> {
-        Ok(work(self.stream()))
+        Ok(work(self.stream_for_query()))
+    }
+
+    #[inline]
+    fn command(&mut self, work: impl FnOnce(&mut Stream)) {
+        work(self.stream());
     }
 }
 
 impl HasEncoder for Context {
     #[inline]
     fn stream(&mut self) -> &mut Stream {
-        if self.stream.is_long()
-            && let Err(error) = self.submit()
-        {
-            self.stream.refuse(error);
+        if self.stream.take_new_event() {
+            self.submit_for_event();
         }
-        self.stream.end_pass();
-        if !self.keeps_statistics && Role::VertexStats.is_in_use(&self.stream.core) {
-            self.keeps_statistics = true;
-            self.stream.with_extension(Accounts::restart_statistics);
-        }
-        &mut self.stream
+        self.stream_for_query()
     }
 
     fn stream_and_encoder(&mut self) -> (&mut Stream, &mut wgpu::CommandEncoder) {

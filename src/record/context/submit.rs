@@ -5,7 +5,6 @@ use std::task::Poll;
 use web_time::{Duration, Instant};
 
 use super::Context;
-use super::accounts::Accounts;
 use crate::error::{Result, check_buffer};
 use crate::internal::base::platform::{self, CAN_BLOCK};
 use crate::internal::ledger::HostCount;
@@ -23,6 +22,7 @@ impl Context {
     /// again either way.
     #[doc(alias = "Flush")]
     pub fn flush(&mut self) -> Result<()> {
+        self.overtaken_events = 0;
         let submitted = self.submit();
         submitted.and(self.stream.take_refusal())
     }
@@ -37,7 +37,7 @@ impl Context {
     #[doc(alias = "Present")]
     pub fn present(&mut self) -> Result<()> {
         let flushed = self.flush();
-        self.stream.with_extension(Accounts::next);
+        self.stream.next_frame();
         self.frames.extend(self.last_submission.clone().filter(|_| CAN_BLOCK));
         while self.frames.len() > self.max_frames_in_flight {
             let oldest = self.frames.pop_front();
@@ -132,7 +132,8 @@ impl Context {
             return Ok(());
         }
         let unfinished = query.core.ledger().unfinished_recording(query.id());
-        if unfinished == Some(self.stream.planner.slicer.recording()) {
+        if unfinished == Some(self.stream.recording()) {
+            self.overtaken_events = 0;
             self.submit()
         } else {
             Ok(())
@@ -149,14 +150,32 @@ impl Context {
         })
     }
 
-    pub(super) fn submit(&mut self) -> Result<()> {
+    /// wgpu reports only whole submissions, so an event would wait for the work that is about to be
+    /// recorded. Only the 1st, 2nd, 4th, 8th and so on get their own, which keeps thousands cheap.
+    #[cold]
+    pub(super) fn submit_for_event(&mut self) {
+        self.overtaken_events = self.overtaken_events.wrapping_add(1);
+        if self.overtaken_events.is_power_of_two() {
+            self.submit_unasked();
+        }
+    }
+
+    /// The next flush gives any error.
+    #[cold]
+    pub(super) fn submit_unasked(&mut self) {
+        if let Err(error) = self.submit() {
+            self.stream.refuse(error);
+        }
+    }
+
+    fn submit(&mut self) -> Result<()> {
         self.stream.end_pass();
-        if !self.stream.planner.has_work && !self.stream.is_long() {
+        if !self.stream.has_work() && !self.stream.is_long() {
             return self.stream.core.ledger().check_alive();
         }
         let submitted = self.timed(HostCount::NanosSubmitting, |context| {
             let mut encoder = context.take_encoder();
-            let recording = context.stream.planner.slicer.recording();
+            let recording = context.stream.recording();
             let sealed = context.stream.turn_over(&mut encoder);
             let core = &context.stream.core;
             match core.gpu.checked(|_| core.submit(encoder)).flatten() {
@@ -206,6 +225,6 @@ impl Context {
     }
 
     fn note_time(&mut self, cause: HostCount, start: Instant) {
-        self.stream.planner.slicer.host.add(cause, start.elapsed().as_nanos() as u64);
+        self.stream.note_time(cause, start.elapsed());
     }
 }

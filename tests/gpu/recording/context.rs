@@ -387,3 +387,50 @@ fn present_reports_commands_that_were_lost_when_a_poll_submitted_them() {
         Ok(())
     });
 }
+
+#[test]
+fn an_event_does_not_wait_for_later_commands() {
+    on(&[Profile::Full, Profile::Bare].map(Profile::setup), |rig| {
+        let (event, samples) = (rig.create::<Event>()?, rig.create::<Occlusion>()?);
+        let profiler = profile::Profiler::new(rig.engine());
+        let mut context = rig.context()?;
+        for frame in 0..5 {
+            context.begin(&samples)?;
+            rig.draw(&mut context, 3)?;
+            context.end(&event)?;
+            if frame % 2 == 0 {
+                rig.draw(&mut context, 100)?;
+            } else {
+                rig.draw(&mut profiler.scope("later", &mut context), 100)?;
+            }
+            context.end(&samples)?;
+            event.wait(LONG)?;
+            assert!(samples.poll()?.is_pending(), "the later draw is not even submitted");
+            context.present()?;
+            assert_eq!(samples.wait(LONG)?, 103);
+        }
+        Ok(())
+    });
+}
+
+#[test]
+fn thousands_of_events_make_few_submissions() {
+    on_full_devices(|rig| {
+        let events = (0..2000).map(|_| rig.create::<Event>()).collect::<Result<Vec<_>>>()?;
+        let mut context = rig.context()?;
+        events.iter().try_for_each(|event| context.end(event))?;
+        context.present()?;
+        assert_eq!(rig.usage().submissions, 1, "no work came between them");
+
+        let vertices = rig.painter.bind(&mut context, patch(1))?;
+        for event in &events {
+            context.end(event)?;
+            context.draw(vertices.clone(), 0..1);
+        }
+        context.present()?;
+        // One for each power of two up to 1,024, and the present's.
+        assert_eq!(rig.usage().submissions, 1 + 11 + 1);
+        events.iter().try_for_each(|event| event.wait(LONG))?;
+        Ok(())
+    });
+}
