@@ -95,6 +95,9 @@ quirks! {
     /// The driver compiles its shader for a resolve anew in every process, as seen on Mesa 22. A new
     /// engine does not wait for that, and so tries the counting attachment only without MSAA.
     ResolvesCompileSlowly if (Gl, Driver::Llvmpipe(_)),
+    /// wgpu's GL back end draws every render bundle with a stencil reference of 0. One that the layer
+    /// draws call by call gets the same, so that measuring does not change the picture.
+    BundlesLoseStencilReference if (Gl, _),
 }
 
 #[derive(Clone, Copy)]

@@ -230,10 +230,9 @@ impl Stream {
         self.predicate.is_some() || slicer.wanted().has(Channel::Counter) || slicer.counts_draws()
     }
 
-    /// wgpu gives a bundle the stencil reference only by way of an earlier pipeline that uses it,
-    /// which the wgpu pass lacks after a split.
-    pub(crate) fn may_lose_stencil_reference(&self) -> bool {
-        self.state.has_stencil_reference() && !self.planner.is_in_first_segment()
+    /// Whether the pass is, or is about to be, in more than one wgpu pass.
+    pub(crate) fn is_split(&self) -> bool {
+        !self.planner.is_in_first_segment()
     }
 
     /// Runs the bundle at `place`, which has so many draws. No predicate applies to it.
@@ -247,10 +246,22 @@ impl Stream {
         self.state.forget_bindings();
     }
 
-    /// Lets `draw` make a bundle's draws one by one.
-    pub(crate) fn relay_bundle_draws(&mut self, draw: impl FnOnce(&mut Self)) {
+    /// Lets `draw` make a bundle's draws one by one, with a stencil reference that may not be the
+    /// pass's own.
+    pub(crate) fn relay_bundle_draws(
+        &mut self,
+        own_reference: u32,
+        reference: u32,
+        draw: impl FnOnce(&mut Self),
+    ) {
         self.send_held();
-        draw(self);
+        if reference == own_reference {
+            draw(self);
+        } else {
+            self.set(Call::StencilReference(reference));
+            draw(self);
+            self.set(Call::StencilReference(own_reference));
+        }
         self.state.forget_bindings();
     }
 

@@ -8,6 +8,7 @@ use super::call_log::{Draws, Log, PassCall, Work};
 use super::forward;
 use super::measuring::Measuring;
 use super::own_queries::OwnQueries;
+use super::stencil_reference::StencilReference;
 use crate::internal::replay::commands::{Arguments, Attachments, Binding, Call, Indirect};
 use crate::internal::replay::plan::PassKind;
 use crate::internal::stream::Stream;
@@ -22,6 +23,9 @@ pub(super) struct Feed {
     /// The application's debug groups that are open in the pass.
     groups: u32,
     own_queries: OwnQueries,
+    stencil_reference: StencilReference,
+    /// A bundle has been drawn call by call.
+    has_opened_bundle: bool,
 }
 
 impl Feed {
@@ -37,7 +41,13 @@ impl Feed {
         let (own_queries, own_set_cause) =
             OwnQueries::new(stream, encoder, kind, &mut attachments, is_whole);
         stream.begin_relayed_pass(kind, attachments, own_set_cause);
-        Self { next: first, groups: 0, own_queries }
+        Self {
+            next: first,
+            groups: 0,
+            own_queries,
+            stencil_reference: StencilReference::default(),
+            has_opened_bundle: false,
+        }
     }
 
     #[inline]
@@ -64,13 +74,28 @@ impl Feed {
         self.own_queries.end_pass(&mut measuring.stream);
     }
 
+    fn execute(&mut self, stream: &mut Stream, bundle: &DispatchRenderBundle, place: u32) {
+        let references = self.stencil_reference.own_and_bundles(stream.core.gpu.quirks);
+        // The driver's reference is then no longer what the application's calls alone made it.
+        let is_disturbed = references.is_some() && (self.has_opened_bundle || stream.is_split());
+        match bundle::of(bundle) {
+            Some(ours) if stream.needs_to_see_draws() || is_disturbed => {
+                self.has_opened_bundle = true;
+                let [own, bundles] = references.unwrap_or_default();
+                stream.relay_bundle_draws(own, bundles, |stream| ours.draw_one_by_one(stream));
+            }
+            _ => stream.relay_bundle(place, bundle::draws(bundle)),
+        }
+    }
+
     #[inline(always)]
     fn relay(&mut self, measuring: &mut Measuring, log: &Log, call: &PassCall, place: u32) {
         use PassCall::*;
         let stream = &mut measuring.stream;
         match *call {
             SetPipeline(ref pipeline) => {
-                stream.relay_pipeline(pipelines::bound(&stream.core, pipeline))
+                self.stencil_reference.set_pipeline(pipeline);
+                stream.relay_pipeline(pipelines::bound(&stream.core, pipeline));
             }
             SetComputePipeline(ref pipeline) => {
                 stream.relay_pipeline(compute_pipelines::bound(&stream.core, pipeline));
@@ -88,7 +113,10 @@ impl Feed {
             SetBlendConstant(wgpu::Color { r, g, b, a }) => {
                 stream.relay_setting(Call::BlendConstant([r, g, b, a].map(|value| value as f32)));
             }
-            SetStencilReference(value) => stream.relay_setting(Call::StencilReference(value)),
+            SetStencilReference(value) => {
+                self.stencil_reference.set(value);
+                stream.relay_setting(Call::StencilReference(value));
+            }
             Draw { ref vertices, ref instances } => {
                 let arguments = Arguments::draw(vertices.clone(), instances.clone());
                 stream.relay_draw(are_in_order(vertices, instances).then_some(arguments), place);
@@ -103,7 +131,7 @@ impl Feed {
                 let indexed = work == Work::DrawIndexed;
                 stream.relay_indirect(indexed, place, || indirect(indexed, buffer, offset, draws));
             }
-            ExecuteBundle(Some(ref bundle)) => execute(stream, bundle, place),
+            ExecuteBundle(Some(ref bundle)) => self.execute(stream, bundle, place),
             ExecuteBundle(None) | WriteTimestamp(..) | TransitionResources(_) => {
                 stream.relay_call(place)
             }
@@ -144,14 +172,5 @@ fn indirect(indexed: bool, buffer: &DispatchBuffer, offset: u64, draws: &Draws) 
         Draws::One => so_many(1),
         Draws::Several(count) => so_many(*count),
         Draws::Counted(max, count) => so_many(*max).counted_by(&handles::buffer(&count.0), count.1),
-    }
-}
-
-fn execute(stream: &mut Stream, bundle: &DispatchRenderBundle, place: u32) {
-    match bundle::of(bundle) {
-        Some(ours) if stream.needs_to_see_draws() || stream.may_lose_stencil_reference() => {
-            stream.relay_bundle_draws(|stream| ours.draw_one_by_one(stream));
-        }
-        _ => stream.relay_bundle(place, bundle::draws(bundle)),
     }
 }

@@ -12,3 +12,4 @@ pub(super) mod notes;
 mod open_pass;
 mod own_queries;
 pub(super) mod render_pass;
+mod stencil_reference;

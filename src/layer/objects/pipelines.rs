@@ -21,6 +21,7 @@ struct WrappedPipeline {
     inner: DispatchRenderPipeline,
     real: wgpu::RenderPipeline,
     topology: wgpu::PrimitiveTopology,
+    uses_stencil_reference: bool,
     descriptor: Result<Arc<Descriptor>, Uncountable>,
     countable: ForEngine<Arc<Countable>>,
 }
@@ -62,7 +63,12 @@ pub(in crate::layer) fn create(
     if let Some(fragment) = &mut real.fragment {
         shaders::unwrap(&mut fragment.module);
     }
-    wrap(shared.inner.create_render_pipeline(&real), real.primitive.topology, owned)
+    wrap(
+        shared.inner.create_render_pipeline(&real),
+        real.primitive.topology,
+        real.depth_stencil.as_ref(),
+        owned,
+    )
 }
 
 pub(in crate::layer) fn create_mesh(
@@ -78,12 +84,18 @@ pub(in crate::layer) fn create_mesh(
         shaders::unwrap(&mut fragment.module);
     }
     let opaque = Err(Uncountable::Opaque("a mesh pipeline"));
-    wrap(shared.inner.create_mesh_pipeline(&real), real.primitive.topology, opaque)
+    wrap(
+        shared.inner.create_mesh_pipeline(&real),
+        real.primitive.topology,
+        real.depth_stencil.as_ref(),
+        opaque,
+    )
 }
 
 fn wrap(
     inner: DispatchRenderPipeline,
     topology: wgpu::PrimitiveTopology,
+    depth_stencil: Option<&wgpu::DepthStencilState>,
     descriptor: Result<Arc<Descriptor>, Uncountable>,
 ) -> DispatchRenderPipeline {
     let real = handles::render_pipeline(&inner);
@@ -91,9 +103,16 @@ fn wrap(
         inner,
         real,
         topology,
+        uses_stencil_reference: depth_stencil
+            .is_some_and(|state| state.stencil.is_enabled() && state.stencil.needs_ref_value()),
         descriptor,
         countable: ForEngine::new(),
     }))
+}
+
+/// One of the real device may.
+pub(in crate::layer) fn uses_stencil_reference(pipeline: &DispatchRenderPipeline) -> bool {
+    pipeline.as_custom::<Custom<WrappedPipeline>>().is_none_or(|ours| ours.0.uses_stencil_reference)
 }
 
 pub(in crate::layer) fn inner(pipeline: &DispatchRenderPipeline) -> &DispatchRenderPipeline {

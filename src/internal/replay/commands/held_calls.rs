@@ -1,7 +1,7 @@
 //! The state of a plain wgpu pass, whose calls are held in their order until a draw needs them.
 
 use super::command::{Call, Command};
-use super::pass_state::{Bound, GROUPS, INDICES, PIPELINE, STENCIL_REFERENCE, State, VERTICES};
+use super::pass_state::{Bound, GROUPS, INDICES, PIPELINE, State, VERTICES};
 
 /// What a call of a [`CallLog`](super::CallLog) binds.
 #[derive(Clone, Copy, Debug)]
@@ -26,10 +26,6 @@ impl State {
     pub(crate) fn can_draw(&self, indexed: bool) -> bool {
         !matches!(self.pipeline(), Bound::Nothing)
             && (!indexed || self.bindings.calls[INDICES].is_some())
-    }
-
-    pub(crate) fn has_stencil_reference(&self) -> bool {
-        self.bindings.calls[STENCIL_REFERENCE].is_some()
     }
 
     /// Nothing else is held.

@@ -146,6 +146,7 @@ fn calls(random: &mut Rng, has_own_set: bool) -> Vec<Call> {
     let (mut calls, mut is_bound) = (vec![BlendConstant(0.5)], false);
     // Each index is used once in a pass, and the last is left for a mistake.
     let mut indices = random.u32(..3)..QUERIES - 1;
+    let mut has_reference = false;
     let (mut in_occlusion, mut in_statistics, mut groups) = (false, false, 0);
     for _ in 0..random.usize(4..24) {
         let material = MATERIALS[random.usize(..MATERIALS.len())];
@@ -174,8 +175,9 @@ fn calls(random: &mut Rng, has_own_set: bool) -> Vec<Call> {
             11 => calls.push(BlendConstant(f64::from(random.u8(..5)) / 4.0)),
             12 => calls.push(StencilReference(random.u32(..3))),
             13 | 14 => {
-                // wgpu gives a bundle the reference only by way of a pipeline that uses it.
-                if matches!(material, Material::Marking | Material::Masked) {
+                // Until a pipeline has used it, Vulkan has no stencil reference for a bundle.
+                let uses_stencil = matches!(material, Material::Marking | Material::Masked);
+                if uses_stencil && (!std::mem::replace(&mut has_reference, true) || random.bool()) {
                     calls.extend([Pipeline(Material::Masked), StencilReference(random.u32(..3))]);
                 }
                 calls.push(Bundle(material));
