@@ -3,7 +3,7 @@
 use anyhow::Result;
 use wgpu::BufferUsages as Usage;
 use wgpu::util::DeviceExt as _;
-use wgpu_query::{Draw, Engine, RenderPipeline};
+use wgpu_query::{Draw, Engine, Occlusion, Query, Record, RenderPipeline};
 
 use crate::common::canvas::COLOR;
 use crate::stage::{Cost, Stage, Stopwatch, Workload, depth_test};
@@ -18,7 +18,9 @@ pub struct Mesh {
 pub struct Scene {
     pipeline: RenderPipeline,
     meshes: Vec<Mesh>,
-    draws: usize,
+    draws: u32,
+    /// How many draws in a row have the same mesh.
+    repeats: u32,
 }
 
 /// Draws a scene on wgpu's pass or on ours, whose methods have the same names.
@@ -26,7 +28,7 @@ macro_rules! draw {
     ($scene:expr, $pass:expr) => {{
         let mut pass = $pass;
         pass.set_pipeline(&$scene.pipeline);
-        for mesh in $scene.meshes.iter().cycle().take($scene.draws) {
+        for mesh in $scene.order() {
             pass.set_bind_group(0, &mesh.group, &[]);
             pass.set_vertex_buffer(0, mesh.vertices.slice(..));
             pass.set_index_buffer(mesh.indices.slice(..), wgpu::IndexFormat::Uint16);
@@ -36,7 +38,7 @@ macro_rules! draw {
 }
 
 impl Scene {
-    pub fn new(engine: &Engine, meshes: u32, draws: usize) -> Result<Self> {
+    pub fn new(engine: &Engine, meshes: u32, draws: u32, repeats: u32) -> Result<Self> {
         let (device, pipeline) = (engine.device(), pipeline(engine)?);
         let layout = pipeline.get_bind_group_layout(0);
         let buffer = |usage, contents: &[u8]| {
@@ -62,7 +64,16 @@ impl Scene {
                 indices: buffer(Usage::INDEX, bytemuck::bytes_of(&[0u16, 1, 2, 2, 1, 3])),
             }
         };
-        Ok(Self { meshes: (0..meshes).map(mesh).collect(), pipeline, draws })
+        Ok(Self { meshes: (0..meshes).map(mesh).collect(), pipeline, draws, repeats })
+    }
+
+    fn order(&self) -> impl Iterator<Item = &Mesh> {
+        let runs = self
+            .meshes
+            .iter()
+            .cycle()
+            .flat_map(|mesh| std::iter::repeat_n(mesh, self.repeats as usize));
+        runs.take(self.draws as usize)
     }
 }
 
@@ -102,13 +113,18 @@ pub struct Draws<'a> {
     pub scene: &'a Scene,
     /// Or else wgpu's own pass.
     pub uses_recorder: bool,
+    /// Around the whole frame, on a wrapped device.
+    pub query: Option<Query<Occlusion>>,
 }
 
 impl Workload for Draws<'_> {
     fn frame(&mut self) -> Result<Cost> {
-        let Self { stage, scene, uses_recorder } = *self;
+        let Self { stage, scene, uses_recorder, ref query } = *self;
         let mut watch = Stopwatch::start();
         let mut encoder = stage.encoder();
+        if let Some(query) = query {
+            encoder.begin(query)?;
+        }
         if uses_recorder {
             let mut recorder = stage.engine.record(&mut encoder)?;
             draw!(scene, stage.pass(true, None, |descriptor| recorder.render_pass(descriptor))?);
@@ -119,15 +135,21 @@ impl Workload for Draws<'_> {
                 stage.pass(true, None, |descriptor| encoder.begin_render_pass(descriptor))
             );
         }
+        if let Some(query) = query {
+            encoder.end(query)?;
+        }
         stage.engine.queue().submit([encoder.finish()]);
         watch.wait_for_the_driver(stage)?;
+        if let Some(query) = query {
+            anyhow::ensure!(matches!(query.poll()?, std::task::Poll::Ready(1..)));
+        }
         Ok(watch.stop())
     }
 }
 
 pub fn figures(stage: &Stage) -> Result<Figures> {
-    let scene = &Scene::new(&stage.engine, 500, 10_000)?;
+    let scene = &Scene::new(&stage.engine, 500, 10_000, 1)?;
     let [mut ours, mut raw] =
-        [true, false].map(|uses_recorder| Draws { stage, scene, uses_recorder });
+        [true, false].map(|uses_recorder| Draws { stage, scene, uses_recorder, query: None });
     Ok(vec![("draws.cpu", ratio(&race(101, &mut ours, &mut raw)?, Cost::cpu))])
 }

@@ -48,6 +48,7 @@ fn main() -> Result<()> {
         ("bytes", bytes),
         ("layer", layer::figures),
         ("layer.large", layer::large),
+        ("growth", layer::growth),
         ("stages", timings::figures),
     ];
     let wanted: Vec<_> =
