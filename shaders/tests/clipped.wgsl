@@ -24,3 +24,8 @@ fn striped(@builtin(position) position: vec4f) -> @location(0) vec4f {
     }
     return vec4f(0.2);
 }
+
+@fragment @early_depth_test(force)
+fn tested_early() -> @location(0) vec4f {
+    return vec4f(0.2);
+}

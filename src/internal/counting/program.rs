@@ -24,6 +24,7 @@ pub(crate) struct Source {
 
 impl Source {
     /// Keeps a copy of `code`. `None` if it is in a language that we cannot read.
+    #[cfg(feature = "layer")]
     pub(crate) fn keep(code: &ShaderSource<'_>, compile: Option<Compile>) -> Option<Self> {
         let code = match code {
             ShaderSource::Wgsl(wgsl) => ShaderSource::Wgsl(Cow::Owned(wgsl.to_string())),

@@ -19,9 +19,11 @@ fn bindings(stage: &Stage) -> Bindings {
 
 /// The stage as HLSL and as MSL, by the steps of wgpu's back ends.
 fn translate(stage: &Stage) -> [String; 2] {
-    let (layout, entry) = (bindings(stage), stage.entry_point());
+    let layout = bindings(stage);
+    let entry = stage.entry_point();
     let mut validator = Validator::new(ValidationFlags::all(), Capabilities::all());
-    let (info, name) = (validator.validate(stage.module()).unwrap(), (entry.stage, &*entry.name));
+    let info = validator.validate(stage.module()).unwrap();
+    let name = (entry.stage, &*entry.name);
     let unset = stage.module().overrides.iter().filter(|(_, own)| own.init.is_none());
     let constants = unset.filter_map(|(_, own)| Some((own.name.clone()?, 1.0))).collect();
     let (module, info) =
@@ -56,10 +58,8 @@ fn translate(stage: &Stage) -> [String; 2] {
         for_msl.immediates_buffer = Some(29);
     }
 
-    let (mut hlsl, pipeline) = (
-        String::new(),
-        hlsl::PipelineOptions { entry_point: entry_point.clone(), ..Default::default() },
-    );
+    let mut hlsl = String::new();
+    let pipeline = hlsl::PipelineOptions { entry_point: entry_point.clone(), ..Default::default() };
     let written = hlsl::Writer::new(&mut hlsl, &for_hlsl, &pipeline).write(&module, &info, None);
     assert!(written.unwrap().entry_point_names.iter().all(Result::is_ok));
 
@@ -112,7 +112,8 @@ fn every_shader_and_its_counting_variants_translate_to_hlsl_and_msl() {
     let mut variants = 0;
     for stage in entry_points() {
         translate(&stage);
-        let (group, effects) = (bindings(&stage).first_free_group(), Effects::of(&stage));
+        let group = bindings(&stage).first_free_group();
+        let effects = Effects::of(&stage);
         let [hlsl, msl] = translate_variant(transform::with_statistics(&stage, group, false));
         assert!(hlsl.contains("InterlockedAdd") && msl.contains("atomic_fetch_add"));
         if let Some(module) = transform::with_invariant_position(&stage) {

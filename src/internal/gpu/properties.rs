@@ -46,13 +46,15 @@ impl Gpu {
                 bytemuck::cast_slice(&indices),
                 BufferUsages::INDEX,
             )?;
-            let runs = if self.counts_runs {
+            let invocations = if self.counts_runs {
                 self.invocations_by_shader(&indices, patterns)?
             } else {
                 self.invocations_by_query_set(&indices, patterns)?
             };
             // A smaller size may miss too, on a driver that shades vertices in whole batches.
-            let held = (1..=LARGEST).zip(runs).filter(|&(size, runs)| runs <= u64::from(size));
+            let held = (1..=LARGEST)
+                .zip(invocations)
+                .filter(|&(size, invocations)| invocations <= u64::from(size));
             let size = held.map(|(size, _)| size).max().unwrap_or(0);
             Ok((size < LARGEST).then_some(size))
         })
@@ -89,14 +91,14 @@ impl Gpu {
     ) -> Result<Vec<u64>> {
         let size = draws.len() as u64 * 4;
         let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC;
-        let runs = self.create_buffer("wgpu-query probe", size, usage)?;
+        let invocations = self.create_buffer("wgpu-query probe", size, usage)?;
         let module = self.shader(include_str!("../../../shaders/vertex_invocations.wgsl"))?;
         let rig = self.checked(|_| Rig::new(self, [8, 8], "specks", DrawKind::PLAIN))??;
         let pipeline = self.checked(|device| {
             DrawKind::PLAIN.describe(&module, "specks", |own| device.create_render_pipeline(own))
         })?;
         let layout = self.checked(|_| pipeline.get_bind_group_layout(0))?;
-        let group = self.bind(&layout, 0, [runs.as_entire_binding()])?;
+        let group = self.bind(&layout, 0, [invocations.as_entire_binding()])?;
         let bytes = pollster::block_on(self.read_back_async(size, |encoder, readback| {
             let mut pass = rig.pass(encoder, None);
             pass.set_pipeline(&pipeline);
@@ -106,7 +108,7 @@ impl Gpu {
                 pass.draw_indexed(draw, 0, slot..slot + 1);
             }
             drop(pass);
-            encoder.copy_buffer_to_buffer(&runs, 0, readback, 0, size);
+            encoder.copy_buffer_to_buffer(&invocations, 0, readback, 0, size);
         }))?;
         Ok(bytes.as_chunks().0.iter().map(|&word| u32::from_ne_bytes(word).into()).collect())
     }
@@ -152,10 +154,11 @@ impl Gpu {
         const TRIES: u32 = 4;
         let ticks = self.run_queries(wgpu::QueryType::Timestamp, TRIES + 1, |encoder, set| {
             self.write_timestamp(encoder, set, 0)?;
-            (1..=TRIES).try_for_each(|slot| {
+            for slot in 1..=TRIES {
                 work(encoder);
-                self.write_timestamp(encoder, set, slot)
-            })
+                self.write_timestamp(encoder, set, slot)?;
+            }
+            Ok(())
         });
         let ticks = pollster::block_on(ticks)?;
         let durations = ticks.windows(2).filter(|pair| 0 < pair[0] && pair[0] < pair[1]);

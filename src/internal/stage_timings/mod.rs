@@ -1,4 +1,4 @@
-//! Stage timings, by experiment: a bracket's draws are made again into a target of ours, with one
+//! Stage timings, by experiment: a query's draws are made again into a target of ours, with one
 //! thing changed each time.
 
 mod laboratory;

@@ -58,7 +58,8 @@ pub(super) fn keeping(stage: &Stage, kept: Kept) -> naga::Module {
     let result = (kept >= Kept::Fetches).then(|| wrapper.call()).flatten();
     let result = result.zip(wrapper.entry.function.result.as_ref().map(|result| result.ty));
     values.extend(result.filter(|_| kept == Kept::Everything));
-    let (types, function) = (&wrapper.module.types, &mut wrapper.entry.function);
+    let types = &wrapper.module.types;
+    let function = &mut wrapper.entry.function;
     let mut adder = Adder { types, expressions: &mut function.expressions, sum };
     for (value, ty) in values {
         adder.keep(&mut function.body, value, &types[ty].inner);

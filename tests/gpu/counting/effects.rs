@@ -97,7 +97,7 @@ fn what_is_clipped_away_is_not_counted_and_hides_nothing() {
     let setups =
         [1, 4].map(|samples| Profile::Dx12.setup().features(features).sample_count(samples));
     on(&setups, |rig| {
-        if !rig.has(Features::CLIP_DISTANCES) {
+        if !rig.has(features) {
             return Ok(());
         }
         let all = ALL * u64::from(rig.painter.samples);
@@ -131,6 +131,18 @@ fn what_is_clipped_away_is_not_counted_and_hides_nothing() {
                 assert_eq!(later, all / 2, "{fragment}, {writes_depth}");
             }
         }
+
+        // If the shader itself asks for early tests, SwiftShader draws what it should have clipped.
+        let descriptor = writing_depth(rig, &module, "clipped", "tested_early");
+        let mut context = rig.context()?;
+        context.set_pipeline(&rig.engine().create_render_pipeline(&descriptor)?);
+        let shown = count(rig, &mut context, |context| context.draw(0..3, 0..1))?;
+        assert_eq!(shown, rig.pixels_of([51; 4])? as u64 * u64::from(rig.painter.samples));
+        context.clear(None, Some(1.0), None)?;
+        let later = rig.around::<Occlusion>(&mut context, |context| {
+            rig.painter.draw(context, wall().style(foliage))
+        })?;
+        assert_eq!(later, all / 2);
         Ok(())
     });
 }

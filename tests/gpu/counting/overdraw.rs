@@ -79,3 +79,43 @@ fn a_timestamp_between_the_draws_loses_none() {
         Ok(())
     });
 }
+
+#[test]
+fn a_scope_between_the_draws_loses_none_of_the_applications_own_query() {
+    on(&[Profile::Full.setup().size(256, 256).layer()], |rig| {
+        let module = rig.device().create_shader_module(EFFECTS);
+        let mut descriptor = untested(&module, "cover", "white", COLOR);
+        descriptor.depth_stencil = None;
+        let pipeline = rig.device().create_render_pipeline(&descriptor);
+        let set = rig.device().create_query_set(&wgpu::QuerySetDescriptor {
+            label: None,
+            ty: wgpu::QueryType::Occlusion,
+            count: 1,
+        });
+        let resolved = rig.buffer(&[0; 8], Usage::QUERY_RESOLVE);
+        let (profiler, samples) =
+            (profile::Profiler::new(rig.engine()), rig.create::<Occlusion>()?);
+
+        let mut encoder = rig.encoder();
+        let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(rig.color_attachment())],
+            occlusion_query_set: Some(&set),
+            ..Default::default()
+        });
+        pass.set_pipeline(&pipeline);
+        pass.begin_occlusion_query(0);
+        pass.begin(&samples)?;
+        pass.draw(0..3, 0..1);
+        profiler.scope("between", &mut pass).draw(0..3, 0..2);
+        pass.end(&samples)?;
+        pass.end_occlusion_query();
+        drop(pass);
+        encoder.resolve_query_set(&set, 0..1, &resolved, 0);
+        rig.queue().submit([encoder.finish()]);
+
+        assert_eq!(samples.wait(LONG)?, 3 * ALL);
+        let own = if rig.engine().capabilities().query_set_counts { 3 * ALL } else { 1 };
+        assert_eq!(words(&rig.read(&resolved)?), [own]);
+        Ok(())
+    });
+}
