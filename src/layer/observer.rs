@@ -39,6 +39,7 @@ pub(crate) enum EncoderEvent<'a> {
     Finish,
 }
 
+#[cfg(any(feature = "profile", feature = "testing"))]
 impl EncoderEvent<'_> {
     /// What a pass is called: its own label, or else its encoder's, or else its kind.
     pub(crate) fn pass_name<'a>(

@@ -28,7 +28,7 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// Finds the visible objects with occlusion queries on a bounding volume tree, front to back.
 ///
 /// Nothing that shows is skipped, at the price of waiting for the GPU a few times a frame. Several
-/// cameras can share a culler, each with its own [`View::history`]. See the [module](super) for an
+/// cameras can share a culler, each with its own [`View::history`]. See the [module](crate::cull) for an
 /// example.
 #[derive(Debug)]
 pub struct HierarchyCuller {

@@ -90,6 +90,7 @@ pub(crate) struct Traits {
     pub(super) fragment: Effects,
     pub(super) writes_depth_or_stencil: bool,
     /// Either of its shaders does.
+    #[cfg_attr(not(feature = "stage-timings"), expect(dead_code))]
     pub(crate) writes_storage: bool,
     /// Forcing the depth and stencil tests early would change only the number of invocations.
     pub(super) may_test_early: bool,

@@ -107,6 +107,7 @@ impl Stage {
         self.analysis.info.get_entry_point(self.index)
     }
 
+    #[cfg(feature = "stage-timings")]
     pub(crate) fn info_of(&self, function: naga::Handle<naga::Function>) -> &FunctionInfo {
         &self.analysis.info[function]
     }

@@ -20,6 +20,7 @@ use crate::error::{Error, Result};
 #[derive(Clone, Debug)]
 pub(crate) struct GpuSum {
     pub(crate) store: Weak<dyn Any + Send + Sync>,
+    #[cfg_attr(not(feature = "layer"), expect(dead_code))]
     pub(crate) index: u32,
 }
 

@@ -42,6 +42,7 @@ impl Demand {
         self.0 & Self::TIMES_BIT != 0
     }
 
+    #[cfg(feature = "stage-timings")]
     pub(super) fn wants(self, experiment: Experiment) -> bool {
         self.0 & Self::FIRST_EXPERIMENT << experiment as u16 != 0
     }

@@ -63,6 +63,7 @@ impl<R: Default> Ledger<R> {
     }
 
     /// Ends the query's issue with an error, whatever its state.
+    #[cfg(feature = "d3d9")]
     pub(crate) fn give_up(&mut self, query: QueryId, error: &Error) {
         self.conclude(query, Phase::Issued, Err(error));
     }

@@ -14,6 +14,7 @@ mod entry;
 mod inbox;
 mod issue;
 mod part;
+#[cfg_attr(not(feature = "layer"), expect(dead_code, reason = "only the layer sees the queue"))]
 mod placement;
 mod read;
 mod recording;
@@ -32,7 +33,9 @@ pub(crate) use detail::{Detail, Host, HostCount};
 pub(crate) use entry::{Entry, Experiment, Issue, QueryId, Shape};
 pub(crate) use inbox::{Inbox, Notice, Outcome, Subject};
 pub(crate) use part::{RecordingId, SliceRange};
-pub(crate) use placement::{Piece, Share};
+#[cfg(feature = "layer")]
+pub(crate) use placement::Piece;
+pub(crate) use placement::Share;
 pub(crate) use recording::Order;
 pub(crate) use signal::Signal;
 pub(crate) use slicer::{Missed, Slicer};

@@ -85,6 +85,7 @@ impl<R: Default> Ledger<R> {
     }
 
     /// Whether the query is pending, and its end is not known to have been submitted.
+    #[cfg(feature = "d3d9")]
     pub(crate) fn awaits_submission(&mut self, query: QueryId) -> bool {
         let recording = match self.state(query) {
             State::Ended(simple) => self.recording_of(simple),

@@ -65,6 +65,7 @@ pub(crate) enum Order<'a> {
     /// The application's latest, if it is finished.
     Application,
     /// Whichever is submitted before it, as the engine will see.
+    #[cfg_attr(not(feature = "layer"), expect(dead_code))]
     Queue {
         /// The one before it on the same encoder.
         follows: Option<RecordingId>,

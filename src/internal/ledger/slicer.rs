@@ -284,6 +284,7 @@ impl Slicer {
         !self.bracketed.is_empty()
     }
 
+    #[cfg(feature = "stage-timings")]
     pub(crate) fn wants(&self, experiment: Experiment) -> bool {
         self.experiments[experiment as usize] > 0 || self.demand.wants(experiment)
     }

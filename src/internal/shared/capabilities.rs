@@ -81,6 +81,7 @@ impl Capabilities {
     }
 
     /// Whether a render pipeline's shaders may have to be rewritten.
+    #[cfg(feature = "layer")]
     pub(crate) fn needs_variants(&self) -> bool {
         [self.counting, self.statistics].contains(&Some(Counting::Shader))
             || cfg!(feature = "stage-timings")

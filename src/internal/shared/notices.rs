@@ -134,8 +134,11 @@ impl Core {
     /// were any. A submission runs the application's callbacks, so no lock is held across it.
     #[inline]
     pub(crate) fn fetch_late_ticks(&self) -> bool {
+        if !self.capabilities.defers_timestamps {
+            return false;
+        }
         let mut has_fetched = false;
-        while self.capabilities.defers_timestamps {
+        loop {
             let Some(recording) = lock(&self.late_ticks).pop_front() else { break };
             has_fetched = true;
             if let Some((readback, slices)) = self.readback_of(recording)

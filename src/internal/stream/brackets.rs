@@ -83,6 +83,7 @@ impl Stream {
 
     /// Ends `query` so that its log gets the first words of `buffer`, as they are when this
     /// recording ends.
+    #[cfg(feature = "cull")]
     pub(crate) fn end_with_payload(
         &mut self,
         query: &Handle,

@@ -1,13 +1,16 @@
 //! A stream's share in brackets that go from one encoder to another, in the queue's order.
 
-use std::sync::Arc;
-
 use super::base::Stream;
-use super::gather::{Base, Ungathered};
-use crate::error::Result;
-use crate::internal::base::heap_type::UNKNOWN;
-use crate::internal::ledger::{Channel, Channels, GpuSum, Missed, Order, Share, SliceRange};
-use crate::internal::shared::{Core, HeapStore};
+use crate::internal::ledger::Channels;
+#[cfg(feature = "layer")]
+use {
+    super::gather::{Base, Ungathered},
+    crate::error::Result,
+    crate::internal::base::heap_type::UNKNOWN,
+    crate::internal::ledger::{Channel, GpuSum, Missed, Order, Share, SliceRange},
+    crate::internal::shared::{Core, HeapStore},
+    std::sync::Arc,
+};
 
 impl Stream {
     /// From now on, measures what brackets on other encoders want measured.

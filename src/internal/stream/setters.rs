@@ -32,6 +32,7 @@ impl Stream {
     }
 
     /// x, y, width, height and the range of depth, if they have been set.
+    #[cfg(feature = "cull")]
     pub(crate) fn viewport(&self) -> Option<[f32; 6]> {
         self.state.viewport()
     }
@@ -89,6 +90,7 @@ impl Stream {
     }
 
     /// Binds `data` as vertex buffer 0, inside [`Stream::preserving_bindings`].
+    #[cfg(feature = "cull")]
     pub(crate) fn set_uploaded_vertices(&mut self, data: &[u8]) {
         let at = self.operands.upload(data, 4);
         self.state.set(Call::Vertices {
@@ -160,6 +162,7 @@ impl Stream {
     }
 
     /// Lets `work` use pipelines and bindings of its own, then puts the application's back.
+    #[cfg(any(feature = "cull", feature = "layer"))]
     pub(crate) fn preserving_bindings<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         #[cfg(feature = "layer")]
         self.send_held();

@@ -255,3 +255,34 @@ fn the_summary_is_in_the_order_of_the_frames() {
         Ok(())
     });
 }
+
+#[test]
+fn a_capture_picks_an_encoders_group_and_a_bundles_draws_count() {
+    with_timed_passes(|rig, profiler| {
+        profiler.measure_passes(|_| Measure::DRAWS)?;
+        let bundle = rig.bundle(&rig.feature_pipeline("white", |_| {})?, None, 0..3);
+        let mut encoder = rig.encoder();
+        let captured = rig.capture(|_, queue| {
+            encoder.push_debug_group("scene");
+            render(rig, &mut encoder, Some("sun")).unwrap();
+            let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+                label: Some("bundled"),
+                color_attachments: &[Some(rig.color_attachment())],
+                depth_stencil_attachment: Some(rig.depth_stencil_attachment()),
+                ..Default::default()
+            });
+            pass.execute_bundles([&bundle; 3]);
+            drop(pass);
+            encoder.pop_debug_group();
+            render(rig, &mut encoder, Some("overlay")).unwrap();
+            queue.submit([encoder.finish()]);
+        })?;
+        assert_eq!(captured.only("scene").samples(), Ok(100 + 3 * 4096));
+        assert_eq!(captured.only("scene").only("inside a pass").samples(), Ok(100));
+        profiler.end_frame();
+        let frame = only_frame(rig.device(), &profiler);
+        assert_eq!(outline(&frame), ["scene", "-sun", "-bundled", "overlay"]);
+        assert_eq!(frame.find("bundled").unwrap().draws(), Some(3));
+        Ok(())
+    });
+}

@@ -94,17 +94,20 @@ pub(crate) enum Call {
     StencilReference(u32),
     Direct(Arguments),
     Rare(Id),
-    /// Calls of the [`CallLog`](super::CallLog) that bind groups and buffers.
+    /// Calls of the `CallLog` that bind groups and buffers.
+    #[cfg_attr(not(feature = "layer"), expect(dead_code))]
     Bindings {
         start: u32,
         end: u32,
     },
     /// Any other calls of it.
+    #[cfg_attr(not(feature = "layer"), expect(dead_code))]
     Logged {
         start: u32,
         end: u32,
     },
     /// Pushes a debug group that is never popped, as the application did.
+    #[cfg_attr(not(feature = "layer"), expect(dead_code))]
     OpenDebugGroup,
 }
 

@@ -14,6 +14,8 @@ pub(crate) use attachments::{Attachments, ColorAttachment, DepthAttachment};
 pub(crate) use command::{Arguments, Call, Command, Id};
 #[cfg(feature = "layer")]
 pub(crate) use held_calls::Binding;
-pub(crate) use operands::{CallLog, Indirect, Operands, Place, Rare};
+#[cfg(feature = "layer")]
+pub(crate) use operands::CallLog;
+pub(crate) use operands::{Indirect, Operands, Place, Rare};
 pub(crate) use pass_state::{Bound, State, User};
 pub(crate) use step::Step;

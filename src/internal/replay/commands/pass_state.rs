@@ -156,12 +156,14 @@ impl State {
     }
 
     /// A call that sets the first `bytes` of the immediates as they are now.
+    #[cfg(feature = "stage-timings")]
     pub(crate) fn restate_immediates(&self, bytes: u32, operands: &mut Operands) -> Option<Call> {
         let mut words = self.bindings.immediates.clone();
         words.resize(bytes as usize / 4, 0);
         (bytes > 0).then(|| Call::Immediates { offset: 0, words: operands.add_words(&words) })
     }
 
+    #[cfg(feature = "cull")]
     pub(crate) fn viewport(&self) -> Option<[f32; 6]> {
         let Some(Call::Viewport(viewport)) = self.bindings.calls[VIEWPORT] else { return None };
         Some(viewport)
@@ -197,6 +199,7 @@ impl State {
     }
 
     /// Whether the application's state is put aside.
+    #[cfg(feature = "stage-timings")]
     pub(crate) fn is_set_aside(&self) -> bool {
         !self.saved.is_empty()
     }
