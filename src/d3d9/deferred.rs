@@ -43,13 +43,16 @@ impl DeferredIssue {
     ///
     /// If that is refused, the query fails with the same cause.
     pub fn record(mut self, target: &mut impl Record) -> HResult {
-        let recorded = self.handle(|query, ticket| {
-            if ticket.step == Step::End && !ticket.has_begin && query.is_open() {
-                // An earlier end was overtaken, and this one must not take its place.
-                query.record(target, Step::Begin)?;
-            }
-            query.record(target, ticket.step)
+        let recorded = target.with_stream(|stream| {
+            self.handle(|query, ticket| {
+                if ticket.step == Step::End && !ticket.has_begin && query.is_open() {
+                    // An earlier end was overtaken, and this one must not take its place.
+                    query.record(stream, Step::Begin)?;
+                }
+                query.record(stream, ticket.step)
+            })
         });
+        let recorded = recorded.unwrap_or_else(|refusal| self.handle(|_, _| Err(refusal)));
         recorded.map_or_else(|error| self.query.fail(error), |()| D3D_OK)
     }
 

@@ -110,7 +110,7 @@ impl Query {
         }
         let issued = self.step(flags).and_then(|step| {
             let Some(step) = step else { return Ok(()) };
-            self.state.record(target, step)?;
+            target.with_stream(|stream| self.state.record(stream, step))??;
             self.state.note_issued(step);
             Ok(())
         });

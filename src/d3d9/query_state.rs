@@ -7,7 +7,8 @@ use std::task::Poll;
 use super::hresult::HResult;
 use crate::internal::base::util::lock;
 use crate::internal::shared::Handle;
-use crate::{Error, Record, Result};
+use crate::internal::stream::Stream;
+use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Step {
@@ -74,11 +75,11 @@ impl QueryState {
     }
 
     #[inline]
-    pub(super) fn record(&self, target: &mut impl Record, step: Step) -> Result<()> {
-        target.with_stream(|stream| match step {
+    pub(super) fn record(&self, stream: &mut Stream, step: Step) -> Result<()> {
+        match step {
             Step::Begin => stream.begin(&self.handle),
             Step::End => stream.end(&self.handle),
-        })?
+        }
     }
 
     /// Whether a begin has been recorded, and no end since.

@@ -12,14 +12,16 @@ use crate::internal::shared::Core;
 pub(super) struct Shared {
     pub(super) real: wgpu::Device,
     pub(super) inner: DispatchDevice,
+    /// It was in use before it was wrapped, so its buffers may lack the usages that we add.
+    pub(super) has_past: bool,
     pub(super) engines: Registry<Core>,
     pub(super) observers: Registry<dyn Observer>,
 }
 
 impl Shared {
-    pub(super) fn new(real: wgpu::Device, inner: DispatchDevice) -> Self {
+    pub(super) fn new(real: wgpu::Device, inner: DispatchDevice, has_past: bool) -> Self {
         let (engines, observers) = (Registry(Mutex::default()), Registry(Mutex::default()));
-        Self { real, inner, engines, observers }
+        Self { real, inner, has_past, engines, observers }
     }
 }
 

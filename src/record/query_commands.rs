@@ -8,7 +8,8 @@ use crate::query::{AsQuery, Bracket, Kind, Visibility};
 
 /// Leads to the stream behind a recorder, pass, context or scope.
 pub(crate) trait HasStream {
-    /// Fails only where there may be no stream.
+    /// Fails only where there may be no stream. A context may submit first, which runs the
+    /// application's callbacks, so hold no lock.
     fn with_stream<T>(&mut self, work: impl FnOnce(&mut Stream) -> T) -> Result<T>;
 
     /// For a command that returns nothing.
@@ -52,7 +53,8 @@ pub trait Record: HasStream {
     #[doc(alias = "D3DISSUE_BEGIN", alias = "Issue")]
     #[inline]
     fn begin<K: Bracket>(&mut self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
-        query.begin_with(|query| self.with_stream(|stream| stream.begin(&query.handle))?)
+        self.with_stream(|stream| query.begin_with(|query| stream.begin(&query.handle)))
+            .unwrap_or_else(|refusal| query.begin_with(|_| Err(refusal)))
     }
 
     /// Stops measuring, or takes the timestamp or event. With no `begin`, it measures nothing.
@@ -63,7 +65,8 @@ pub trait Record: HasStream {
     #[doc(alias = "D3DISSUE_END")]
     #[inline]
     fn end<K: Kind>(&mut self, query: &(impl AsQuery<K> + ?Sized)) -> Result<()> {
-        query.end_with(|query| self.with_stream(|stream| stream.end(&query.handle))?)
+        self.with_stream(|stream| query.end_with(|query| stream.end(&query.handle)))
+            .unwrap_or_else(|refusal| query.end_with(|_| Err(refusal)))
     }
 
     /// Begins the query, runs `work`, and ends the query.

@@ -225,8 +225,15 @@ impl Stream {
 
     pub(crate) fn draw_indirect(&mut self, indirect: Indirect) {
         let result = self.check_indirect(&indirect, wgpu::BufferUsages::INDIRECT);
+        // A draw of a plain wgpu pass runs even if it cannot be predicated.
+        let regardless = self.state.is_relayed.then(|| indirect.clone());
         if let Err(error) = result.and_then(|()| self.draw_indirect_predicated(indirect)) {
             self.refuse(error);
+            if let Some(indirect) = regardless
+                && self.prepare_unseen(User::Draw { indexed: indirect.indexed })
+            {
+                self.push_rare(Rare::Indirect(indirect));
+            }
         }
     }
 

@@ -178,7 +178,8 @@ impl Stream {
         }
     }
 
-    /// Returns true, having recorded nothing, if the CPU knows that the draw runs.
+    /// Returns true, having recorded nothing, if the CPU knows that the draw runs. One of a plain
+    /// wgpu pass also runs if it cannot be predicated.
     pub(super) fn predicate_draw(&mut self, arguments: Arguments) -> bool {
         let (given, count_at, words) = match arguments {
             Arguments::Draw { count, instances, first, first_instance } => {
@@ -196,7 +197,7 @@ impl Stream {
             && let Err(error) = self.check_start(first_vertex, first_instance)
         {
             self.refuse(error);
-            return false;
+            return self.state.is_relayed;
         }
         let verdict = self.known_verdict();
         if verdict.is_none() && self.prepare_unseen(User::Draw { indexed }) {

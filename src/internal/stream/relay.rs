@@ -92,6 +92,7 @@ impl Stream {
             self.planner.keep_open();
             self.planner.plan.commands.push(Command::Call(Call::OpenDebugGroup));
         }
+        self.planner.expect_own_queries(None);
         self.planner.load();
         self.planner.end_pass();
         self.state.reset();
@@ -135,6 +136,12 @@ impl Stream {
         self.state.hold_pipeline(pipeline);
     }
 
+    /// wgpu has done so, and what we set again must agree.
+    #[cfg(wgpu_30)]
+    pub(crate) fn zero_immediates(&mut self) {
+        self.state.zero_immediates();
+    }
+
     /// For the pipeline of a bundle whose draws are made one by one.
     pub(crate) fn set_bound(&mut self, pipeline: Bound) {
         self.state.set_pipeline(pipeline);
@@ -174,11 +181,7 @@ impl Stream {
         let indexed = matches!(arguments, Some(Arguments::Indexed { .. }));
         match arguments {
             Some(arguments) if self.state.can_draw(indexed) => self.draw(arguments),
-            _ => return self.relay_mistake(place),
-        }
-        if self.has_refusal() {
-            // It could not be predicated, and runs regardless.
-            self.relay_unseen(indexed, place);
+            _ => self.relay_mistake(place),
         }
     }
 
@@ -190,18 +193,10 @@ impl Stream {
         indirect: impl FnOnce() -> Indirect,
     ) {
         if !self.state.can_draw(indexed) {
-            return self.relay_mistake(place);
-        }
-        if self.predicate.is_some() {
+            self.relay_mistake(place);
+        } else if self.predicate.is_some() {
             self.draw_indirect(indirect());
-        }
-        if self.predicate.is_none() || self.has_refusal() {
-            self.relay_unseen(indexed, place);
-        }
-    }
-
-    fn relay_unseen(&mut self, indexed: bool, place: u32) {
-        if self.prepare_unseen(User::Draw { indexed }) {
+        } else if self.prepare_unseen(User::Draw { indexed }) {
             self.push_draw(Call::logged(place..place + 1));
         }
     }
@@ -277,9 +272,17 @@ impl Stream {
         self.planner.end_own_query(channel);
     }
 
+    /// The pass will borrow at most so many occlusion queries.
+    pub(crate) fn expect_borrowings(&mut self, queries: u32) {
+        self.planner.expect_own_queries(Some(queries));
+    }
+
     /// Begins a query of the application's own in our slices. It takes no place in the ledger, so
     /// no cap applies, and any number of encoders can have the same index open.
     pub(crate) fn begin_borrowing(&mut self, channel: Channel) -> Borrowing {
+        if channel == Channel::Occlusion {
+            self.planner.set_own_query_open(true);
+        }
         self.planner.cut(channel.only());
         self.planner.slicer.open_bracket(channel);
         self.state.lends_statistics |= channel == Channel::Statistics;
@@ -294,6 +297,9 @@ impl Stream {
         index: u32,
         mark: u64,
     ) {
+        if channel == Channel::Occlusion {
+            self.planner.set_own_query_open(false);
+        }
         self.planner.cut(channel.only());
         self.state.lends_statistics &= channel != Channel::Statistics;
         let slicer = &mut self.planner.slicer;

@@ -212,6 +212,7 @@ impl Encoder {
         let Some(own) = query_sets::of(set) else { return };
         // A program that records its resolves before its passes would never be measured otherwise.
         if !own.is_written()
+            && !self.0.shared.has_past
             && let Some(core) = self.0.shared.engines.newest()
         {
             own.make_mirror(&core.gpu);

@@ -13,6 +13,8 @@ use crate::internal::replay::commands::{Arguments, Attachments, Binding, Call, I
 use crate::internal::replay::plan::PassKind;
 use crate::internal::stream::Stream;
 use crate::layer::glue::handles;
+#[cfg(wgpu_30)]
+use crate::layer::objects::layout_id_30::LayoutId;
 use crate::layer::objects::{bundle, compute_pipelines, pipelines};
 use crate::layer::observer::EncoderEvent;
 
@@ -26,20 +28,22 @@ pub(super) struct Feed {
     stencil_reference: StencilReference,
     /// A bundle has been drawn call by call.
     has_opened_bundle: bool,
+    #[cfg(wgpu_30)]
+    layout: Option<LayoutId>,
 }
 
 impl Feed {
-    /// `is_whole` if no command of ours comes inside the pass.
+    /// `whole` has the pass's calls, if no command of ours comes among them.
     pub(super) fn start(
         stream: &mut Stream,
         encoder: &forward::Encoder,
         kind: PassKind,
         mut attachments: Attachments,
         first: u32,
-        is_whole: bool,
+        whole: Option<&[PassCall]>,
     ) -> Self {
         let (own_queries, own_set_cause) =
-            OwnQueries::new(stream, encoder, kind, &mut attachments, is_whole);
+            OwnQueries::new(stream, encoder, kind, &mut attachments, whole);
         stream.begin_relayed_pass(kind, attachments, own_set_cause);
         Self {
             next: first,
@@ -47,6 +51,8 @@ impl Feed {
             own_queries,
             stencil_reference: StencilReference::default(),
             has_opened_bundle: false,
+            #[cfg(wgpu_30)]
+            layout: None,
         }
     }
 
@@ -74,6 +80,15 @@ impl Feed {
         self.own_queries.end_pass(&mut measuring.stream);
     }
 
+    /// `None` stands for that of a pipeline of the real device.
+    #[cfg(wgpu_30)]
+    fn change_layout(&mut self, stream: &mut Stream, layout: Option<LayoutId>) {
+        if self.layout.is_some() && layout.is_some() && self.layout != layout {
+            stream.zero_immediates();
+        }
+        self.layout = layout;
+    }
+
     fn execute(&mut self, stream: &mut Stream, bundle: &DispatchRenderBundle, place: u32) {
         let references = self.stencil_reference.own_and_bundles(stream.core.gpu.quirks);
         // The driver's reference is then no longer what the application's calls alone made it.
@@ -96,9 +111,13 @@ impl Feed {
             SetPipeline(ref pipeline) => {
                 self.stencil_reference.set_pipeline(pipeline);
                 stream.relay_pipeline(pipelines::bound(&stream.core, pipeline));
+                #[cfg(wgpu_30)]
+                self.change_layout(stream, pipelines::layout(pipeline));
             }
             SetComputePipeline(ref pipeline) => {
                 stream.relay_pipeline(compute_pipelines::bound(&stream.core, pipeline));
+                #[cfg(wgpu_30)]
+                self.change_layout(stream, compute_pipelines::layout(pipeline));
             }
             SetBindGroup { index, .. } => stream.relay_binding(Binding::Group(index), place),
             SetVertexBuffer(slot, _) | UnsetVertexBuffer(slot) => {

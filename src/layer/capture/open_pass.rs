@@ -89,9 +89,9 @@ impl OpenPass {
             None => self.measuring.insert(self.encoder.start_measuring(Vec::new())?),
         };
         let (attachments, forward) = (std::mem::take(&mut self.attachments), &self.encoder.forward);
+        let whole = is_whole.then(|| &self.log.calls[self.first as usize..]);
         let stream = &mut measuring.stream;
-        self.feed =
-            Some(Feed::start(stream, forward, self.kind, attachments, self.first, is_whole));
+        self.feed = Some(Feed::start(stream, forward, self.kind, attachments, self.first, whole));
         Ok(())
     }
 

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use wgpu::PipelineStatisticsTypes as Statistics;
 use wgpu::custom::DispatchQuerySet;
 
+use super::call_log::PassCall;
 use super::forward;
 use crate::internal::base::quirks::Quirk;
 use crate::internal::ledger::{Channel, Channels};
@@ -59,25 +60,34 @@ pub(super) struct OwnQueries {
 }
 
 impl OwnQueries {
-    /// Takes the occlusion set out of `attachments`, or else says why the pass keeps it.
+    /// Takes the occlusion set out of `attachments`, or else says why the pass keeps it. `whole` has
+    /// the pass's calls, if no command of ours comes among them.
     pub(super) fn new(
         stream: &mut Stream,
         encoder: &forward::Encoder,
         kind: PassKind,
         attachments: &mut Attachments,
-        is_whole: bool,
+        whole: Option<&[PassCall]>,
     ) -> (Self, Option<&'static str>) {
         // Counting in shaders and predication may split the pass, and so may any command inside it.
-        let wanted =
-            if is_whole && !stream.is_predicated() { stream.wanted() } else { Channels::ENCLOSING };
+        let wanted = if whole.is_some() && !stream.is_predicated() {
+            stream.wanted()
+        } else {
+            Channels::ENCLOSING
+        };
         let needs = |channel| wanted.has(channel) || wanted.has(Channel::Counter);
         let is_multiview = attachments.multiview_mask.is_some();
+        let gpu = &stream.core.gpu;
+        // Such a driver needs a split for a statistics query of ours, which the pass must allow.
+        let lacks_split = gpu.quirks.has(Quirk::StatisticsAfterImmediates)
+            && gpu.has(wgpu::Features::IMMEDIATES)
+            && attachments.is_transient();
         let mut own = Self {
             encoder: encoder.clone(),
             kind,
             label: attachments.label.clone(),
             measures_statistics: needs(Channel::Statistics)
-                && !is_multiview
+                && !(is_multiview || lacks_split)
                 && stream.core.capabilities.pipeline_statistics,
             occlusion_set: None,
             occlusion: None,
@@ -89,7 +99,9 @@ impl OwnQueries {
             None => Err("that is no occlusion set of the wrapped device; create it there"),
             _ if is_multiview => Err("the pass is multiview; measure in a pass with one view"),
             _ if stream.is_paused() => Err("it began during a pause; resume before the pass"),
-            _ if !needs(Channel::Occlusion) => Err("no query was open when it ended; begin sooner"),
+            _ if !needs(Channel::Occlusion) && !own.measures_statistics => {
+                Err("no query was open when it ended; begin sooner")
+            }
             _ if stream.core.gpu.quirks.has(Quirk::NoOcclusionQueries) => {
                 Err("wgpu's occlusion queries give no results here; measure in another pass")
             }
@@ -97,11 +109,15 @@ impl OwnQueries {
         };
         match mirrored {
             Ok(mirrored) => {
+                let is_begin = |call: &&PassCall| matches!(call, PassCall::BeginOcclusionQuery(_));
+                let begins = whole.map(|calls| calls.iter().filter(is_begin).count() as u32);
+                stream.expect_borrowings(begins.unwrap_or(mirrored.mirror.store.count));
                 attachments.occlusion_set = None;
                 own.occlusion_set = Some(mirrored);
                 (own, None)
             }
-            Err(cause) => (own, Some(cause)),
+            // A query that is left to wgpu forbids the splits that measuring another may need.
+            Err(cause) => (Self { measures_statistics: false, ..own }, Some(cause)),
         }
     }
 

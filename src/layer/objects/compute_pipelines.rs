@@ -5,6 +5,8 @@ use std::sync::Arc;
 use naga::ShaderStage::Compute;
 use wgpu::custom::DispatchComputePipeline;
 
+#[cfg(wgpu_30)]
+use super::layout_id_30::LayoutId;
 use super::pipelines::ForEngine;
 use super::shaders;
 use crate::internal::counting::{CountableCompute, Program, derive_layout};
@@ -20,6 +22,8 @@ struct WrappedPipeline {
     inner: DispatchComputePipeline,
     real: wgpu::ComputePipeline,
     program: Option<Program>,
+    #[cfg(wgpu_30)]
+    layout: LayoutId,
     countable: ForEngine<Option<Arc<CountableCompute>>>,
 }
 
@@ -44,7 +48,14 @@ pub(in crate::layer) fn create(
     let inner = shared.inner.create_compute_pipeline(&real);
     let real = handles::compute_pipeline(&inner);
     let countable = ForEngine::new();
-    DispatchComputePipeline::custom(Custom(WrappedPipeline { inner, real, program, countable }))
+    DispatchComputePipeline::custom(Custom(WrappedPipeline {
+        inner,
+        real,
+        program,
+        #[cfg(wgpu_30)]
+        layout: LayoutId::new(descriptor.layout),
+        countable,
+    }))
 }
 
 pub(in crate::layer) fn inner(pipeline: &DispatchComputePipeline) -> &DispatchComputePipeline {
@@ -74,4 +85,9 @@ impl WrappedPipeline {
         });
         Bound::Compute(self.real.clone(), countable)
     }
+}
+
+#[cfg(wgpu_30)]
+pub(in crate::layer) fn layout(pipeline: &DispatchComputePipeline) -> Option<LayoutId> {
+    pipeline.as_custom::<Custom<WrappedPipeline>>().map(|ours| ours.0.layout.clone())
 }

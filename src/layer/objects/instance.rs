@@ -148,7 +148,7 @@ impl Adapter {
             let (inner, inner_queue) = request.await?;
             let told = Told { features: inner.features() - added, limits: limits_asked };
             let (device, queue) = handles::device(inner, inner_queue.clone());
-            Ok(wrap_both(device, queue, inner_queue, told))
+            Ok(wrap_both(device, queue, inner_queue, told, false))
         })
     }
 }

@@ -26,7 +26,9 @@ use crate::layer::shared::Shared;
 ///
 /// Use the results from then on, and call this once for a device. Buffers, textures and bind groups
 /// that were made before work with them. So do earlier shaders and pipelines, but those cannot be
-/// counted in shaders. Encoders of the first device are not measured.
+/// counted in shaders. Encoders of the first device are not measured. An earlier buffer needs
+/// `COPY_DST` to take the resolve of a query set whose pass is measured, and `COPY_SRC` to be an
+/// indirect buffer under a predicate. The layer adds those to new buffers.
 ///
 /// # Features and limits
 ///
@@ -68,7 +70,7 @@ pub fn wrap_device(
     #[cfg(wgpu_30)]
     let inner_queue = crate::layer::glue::queue_30::stand_in(queue.clone());
     let told = Told { features: device.features(), limits: device.limits() };
-    let (device, queue) = wrap_both(device.clone(), queue.clone(), inner_queue, told);
+    let (device, queue) = wrap_both(device.clone(), queue.clone(), inner_queue, told, true);
     Ok(handles::device(device, queue))
 }
 
@@ -83,10 +85,11 @@ pub(super) fn wrap_both(
     queue: wgpu::Queue,
     inner_queue: DispatchQueue,
     told: Told,
+    has_past: bool,
 ) -> (DispatchDevice, DispatchQueue) {
     LAYER.get_or_init(|| Layer { device_for_engine: for_engine, attach });
     let inner = handles::inner_device(&device);
-    let shared = Arc::new(Shared::new(device, inner));
+    let shared = Arc::new(Shared::new(device, inner, has_past));
     let queue = queue::wrap(&shared, queue, inner_queue);
     (Device::for_application(shared, queue.clone(), told.features, told.limits), queue)
 }

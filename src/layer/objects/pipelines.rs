@@ -4,6 +4,8 @@ use std::sync::{Arc, Mutex, Weak};
 
 use wgpu::custom::DispatchRenderPipeline;
 
+#[cfg(wgpu_30)]
+use super::layout_id_30::LayoutId;
 use super::shaders;
 use crate::engine::{Engine, pipeline};
 use crate::error::{Error, Result, Uncountable};
@@ -23,6 +25,8 @@ struct WrappedPipeline {
     topology: wgpu::PrimitiveTopology,
     uses_stencil_reference: bool,
     descriptor: Result<Arc<Descriptor>, Uncountable>,
+    #[cfg(wgpu_30)]
+    layout: LayoutId,
     countable: ForEngine<Arc<Countable>>,
 }
 
@@ -67,6 +71,7 @@ pub(in crate::layer) fn create(
         shared.inner.create_render_pipeline(&real),
         real.primitive.topology,
         real.depth_stencil.as_ref(),
+        real.layout,
         owned,
     )
 }
@@ -88,6 +93,7 @@ pub(in crate::layer) fn create_mesh(
         shared.inner.create_mesh_pipeline(&real),
         real.primitive.topology,
         real.depth_stencil.as_ref(),
+        real.layout,
         opaque,
     )
 }
@@ -96,6 +102,7 @@ fn wrap(
     inner: DispatchRenderPipeline,
     topology: wgpu::PrimitiveTopology,
     depth_stencil: Option<&wgpu::DepthStencilState>,
+    #[cfg_attr(not(wgpu_30), expect(unused_variables))] layout: Option<&wgpu::PipelineLayout>,
     descriptor: Result<Arc<Descriptor>, Uncountable>,
 ) -> DispatchRenderPipeline {
     let real = handles::render_pipeline(&inner);
@@ -106,6 +113,8 @@ fn wrap(
         uses_stencil_reference: depth_stencil
             .is_some_and(|state| state.stencil.is_enabled() && state.stencil.needs_ref_value()),
         descriptor,
+        #[cfg(wgpu_30)]
+        layout: LayoutId::new(layout),
         countable: ForEngine::new(),
     }))
 }
@@ -166,4 +175,9 @@ impl WrappedPipeline {
             Arc::new(Countable::around(self.real.clone(), self.topology, descriptor))
         })
     }
+}
+
+#[cfg(wgpu_30)]
+pub(in crate::layer) fn layout(pipeline: &DispatchRenderPipeline) -> Option<LayoutId> {
+    pipeline.as_custom::<Custom<WrappedPipeline>>().map(|ours| ours.0.layout.clone())
 }

@@ -52,6 +52,8 @@ impl Queue {
             core.fetch_late_ticks();
         }
         let is_ordered = engines.iter().any(|core| core.ledger().has_crossings());
+        // The last bracket may have ended in a submit that has not reached wgpu yet.
+        let is_ordered = is_ordered || self.turn.try_lock().is_err();
         let _turn = is_ordered.then(|| Turn::take(&self.turn));
         let mut all = Vec::with_capacity(buffers.len());
         for (buffer, notes) in buffers.into_iter().zip(&mut notes) {

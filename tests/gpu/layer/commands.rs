@@ -394,3 +394,26 @@ fn next_frame(profiler: &Profiler) -> profile::Frame {
     let polls = std::iter::repeat_with(|| profiler.poll());
     polls.take_while(|_| start.elapsed() < LONG).flatten().next().expect("the frame finishes")
 }
+
+#[test]
+fn a_draw_in_a_bundle_runs_if_it_cannot_be_predicated() {
+    on(&[Profile::Bare.setup().layer()], |rig| {
+        let gpu = Plain::new(rig);
+        let (pipeline, (buffer, vertices)) =
+            (gpu.plain_pipeline(&gpu.painter, Style::default()), gpu.painter.upload(patch(12)));
+        let mut bundle = gpu.bundle_encoder();
+        bundle.set_pipeline(&pipeline);
+        bundle.set_vertex_buffer(0, buffer.slice(..));
+        // The device has no INDIRECT_FIRST_INSTANCE.
+        bundle.draw(vertices, 1..2);
+        let bundle = bundle.finish(&Default::default());
+        let counted = gpu.count::<Occlusion>(|encoder| {
+            encoder.set_predication(&gpu.marked(1), 0, PredicationOp::SkipIfZero)?;
+            gpu.open(encoder).execute_bundles([&bundle]);
+            Ok(())
+        });
+        assert_fails!(counted, Error::Unsupported { what, .. } if what.contains("first instance"));
+        assert_eq!(gpu.pixels_of(WHITE)?, 12);
+        Ok(())
+    });
+}

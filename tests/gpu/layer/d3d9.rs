@@ -1,6 +1,6 @@
 //! Direct3D 9's queries on the application's own encoders and threads.
 
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 
 use wgpu_query::d3d9::Query;
 use wgpu_query::d3d9::*;
@@ -200,6 +200,33 @@ fn safe_answers_stand_in_for_failures_but_not_for_a_lost_device() {
         assert_eq!(spin(&query), (S_OK, 4));
         gpu.engine().notify_lost();
         assert_eq!(spin(&query).0, D3DERR_DEVICELOST);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_callback_can_read_the_query_whose_issue_makes_a_context_submit() {
+    on_full_devices(|rig| {
+        let query =
+            Arc::new(Device::new(rig.engine()).safe_answers(1).create_query(D3DQUERYTYPE_EVENT)?);
+        let latest = Arc::new(rig.engine().create_latest::<Event>()?);
+        let (mut context, (sender, reads)) = (rig.context()?, mpsc::channel());
+        for is_latest in [true, false] {
+            let submissions = rig.usage().submissions;
+            let (read, newest, sender) = (Arc::clone(&query), Arc::clone(&latest), sender.clone());
+            rig.finish_all();
+            rig.queue().on_submitted_work_done(move || {
+                sender.send((read.poll_data(&mut []).succeeded(), newest.get().is_ok())).unwrap();
+            });
+            while rig.usage().submissions == submissions {
+                match is_latest {
+                    true => context.end(&latest)?,
+                    false => query.issue(&mut context, D3DISSUE_END).ok()?,
+                }
+            }
+            rig.finish_all();
+            assert_eq!(reads.try_recv(), Ok((true, true)));
+        }
         Ok(())
     });
 }

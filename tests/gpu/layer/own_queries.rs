@@ -358,3 +358,39 @@ fn a_pause_and_the_end_of_a_predicate_work_inside_its_statistics_query() {
         Ok(())
     });
 }
+
+#[test]
+fn ours_give_way_when_a_pass_that_cannot_be_split_runs_out_of_slots() {
+    const QUERIES: u32 = 2100;
+    on(&[Profile::Full.setup().layer()], |rig| {
+        let (gpu, own) = (Plain::new(rig), set(rig, QueryType::Occlusion, QUERIES));
+        let transient = wgpu::TextureUsages::TRANSIENT_ATTACHMENT;
+        let texture =
+            rig.device().create_texture(&canvas::texture([SIDE; 2], 1, canvas::DEPTH, transient));
+        let view = &texture.create_view(&Default::default());
+        let store = wgpu::StoreOp::Discard;
+        let ours = gpu.count::<BinaryOcclusion>(|encoder| {
+            let mut pass = encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
+                color_attachments: &[Some(rig.color_attachment())],
+                depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
+                    view,
+                    depth_ops: Some(wgpu::Operations { store, ..canvas::ops(true, 1.0) }),
+                    stencil_ops: Some(wgpu::Operations { store, ..canvas::ops(true, 0) }),
+                }),
+                occlusion_query_set: Some(&own),
+                ..Default::default()
+            });
+            gpu.paint(&mut pass, patch(1));
+            for index in 0..QUERIES {
+                pass.draw(0..6, 0..1);
+                pass.begin_occlusion_query(index);
+                pass.draw(0..6, 0..1);
+                pass.end_occlusion_query();
+            }
+            Ok(())
+        });
+        assert_eq!(resolve(rig, &own, 0..QUERIES, QUERIES.into())?, [1; QUERIES as usize]);
+        assert_fails!(ours, Error::CannotSplit(Unsplittable::TransientAttachment));
+        Ok(())
+    });
+}

@@ -107,6 +107,19 @@ impl<'a> Plain<'a> {
         query.wait(LONG)
     }
 
+    pub fn bundle_encoder<'b>(&self) -> wgpu::RenderBundleEncoder<'b> {
+        self.device().create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
+            color_formats: &[Some(canvas::COLOR)],
+            depth_stencil: Some(wgpu::RenderBundleDepthStencil {
+                format: canvas::DEPTH,
+                depth_read_only: false,
+                stencil_read_only: false,
+            }),
+            sample_count: 1,
+            ..Default::default()
+        })
+    }
+
     pub fn plain_bundle(&self, rects: &[Rect]) -> wgpu::RenderBundle {
         let parts: Vec<_> = (rects.iter())
             .map(|&rect| {
@@ -114,17 +127,7 @@ impl<'a> Plain<'a> {
             })
             .collect();
         let indices = self.buffer(bytemuck::bytes_of(&[9u16, 9, 0, 1, 2, 3, 4, 5]), Usage::INDEX);
-        let mut bundle =
-            self.device().create_render_bundle_encoder(&wgpu::RenderBundleEncoderDescriptor {
-                color_formats: &[Some(canvas::COLOR)],
-                depth_stencil: Some(wgpu::RenderBundleDepthStencil {
-                    format: canvas::DEPTH,
-                    depth_read_only: false,
-                    stencil_read_only: false,
-                }),
-                sample_count: 1,
-                ..Default::default()
-            });
+        let mut bundle = self.bundle_encoder();
         for (pipeline, (buffer, vertices)) in &parts {
             bundle.set_pipeline(pipeline);
             bundle.set_vertex_buffer(0, buffer.slice(u64::from(vertices.start) * 16..));

@@ -190,33 +190,40 @@ fn a_program_goes_on_after_the_device_is_lost() {
     });
 }
 
+fn immediate_layout(rig: &Rig) -> wgpu::PipelineLayout {
+    rig.device().create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        immediate_size: 16,
+        ..Default::default()
+    })
+}
+
+/// It covers the target in the colour of its immediates.
+fn immediate_pipeline(rig: &Rig, layout: &wgpu::PipelineLayout) -> wgpu::RenderPipeline {
+    let device = rig.device();
+    let module =
+        &device.create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/immediate.wgsl"));
+    let mut plain = None;
+    let copy = |descriptor: &mut wgpu::RenderPipelineDescriptor<'_>| {
+        let mut descriptor =
+            wgpu::RenderPipelineDescriptor { layout: Some(layout), ..descriptor.clone() };
+        (descriptor.vertex.module, descriptor.vertex.entry_point) = (module, None);
+        descriptor
+            .fragment
+            .iter_mut()
+            .for_each(|state| (state.module, state.entry_point) = (module, None));
+        plain = Some(device.create_render_pipeline(&descriptor));
+    };
+    rig.feature_pipeline("white", copy).unwrap();
+    plain.unwrap()
+}
+
 /// wgpu 30 ties immediates to a pipeline's layout, so they are hard to put back after a split.
 #[test]
 fn immediates_outlast_splits_under_pipelines_of_other_sizes() {
     let splitting = Profile::Apple.setup().layer();
     on(&[splitting.clone().options(Options::new()), splitting], |rig| {
-        let (gpu, device) = (Plain::new(rig), rig.device());
-        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            immediate_size: 16,
-            ..Default::default()
-        });
-        let module = &device
-            .create_shader_module(wgpu::include_wgsl!("../../../shaders/tests/immediate.wgsl"));
-        let [first, second] = [(); 2].map(|()| {
-            let mut plain = None;
-            let copy = |descriptor: &mut wgpu::RenderPipelineDescriptor<'_>| {
-                let mut descriptor =
-                    wgpu::RenderPipelineDescriptor { layout: Some(&layout), ..descriptor.clone() };
-                (descriptor.vertex.module, descriptor.vertex.entry_point) = (module, None);
-                descriptor
-                    .fragment
-                    .iter_mut()
-                    .for_each(|state| (state.module, state.entry_point) = (module, None));
-                plain = Some(device.create_render_pipeline(&descriptor));
-            };
-            rig.feature_pipeline("white", copy).unwrap();
-            plain.unwrap()
-        });
+        let (gpu, layout) = (Plain::new(rig), immediate_layout(rig));
+        let [first, second] = [(); 2].map(|()| immediate_pipeline(rig, &layout));
         let (split, mut encoder) = (rig.create::<Timestamp>()?, rig.encoder());
         let (counted, mut pass) = (rig.create::<Occlusion>()?, gpu.open(&mut encoder));
         let row = |pass: &mut wgpu::RenderPass<'_>, row| {
@@ -307,6 +314,44 @@ fn a_bundle_gets_the_stencil_reference_of_a_pipeline_that_never_draws() {
                 }
             })?;
         }
+        Ok(())
+    });
+}
+
+/// wgpu 31 keeps immediates when the layout changes, and forgets them at a bundle. wgpu 30 zeroes them.
+#[test]
+fn immediates_are_forgotten_where_wgpu_forgets_them() {
+    on_each_adapter(|adapter| {
+        let setup = Profile::Dx12.setup();
+        let outcomes = [setup.clone(), setup.layer()].map(|setup| -> Result<_> {
+            let rig = Rig::open(&setup, adapter)?;
+            let gpu = Plain::new(&rig);
+            let [first, second] =
+                [(); 2].map(|()| immediate_pipeline(&rig, &immediate_layout(&rig)));
+            let outcome = |has_bundle: bool| {
+                let scope = rig.device().push_error_scope(wgpu::ErrorFilter::Validation);
+                // A yes-or-no query leaves the bundle to wgpu.
+                let (query, mut encoder) = (rig.create::<BinaryOcclusion>()?, rig.encoder());
+                let is_wrapped = encoder.begin(&query).is_ok();
+                let mut pass = gpu.open(&mut encoder);
+                pass.set_pipeline(&first);
+                pass.set_immediates(0, bytemuck::bytes_of(&[1f32; 4]));
+                pass.draw(0..3, 0..1);
+                if has_bundle {
+                    pass.execute_bundles([&gpu.plain_bundle(&[])]);
+                }
+                pass.set_pipeline(&second);
+                pass.draw(0..3, 0..1);
+                drop(pass);
+                assert_eq!(encoder.end(&query).is_ok(), is_wrapped);
+                rig.queue().submit([encoder.finish()]);
+                let error = pollster::block_on(scope.pop()).map(|error| error.to_string());
+                Ok((rig.pixels_of([255; 4])?, error))
+            };
+            [false, true].into_iter().map(outcome).collect::<Result<Vec<_>>>()
+        });
+        assert_eq!(outcomes[0].clone()?[0], (if cfg!(wgpu_30) { 0 } else { 4096 }, None));
+        assert_eq!(outcomes[0], outcomes[1]);
         Ok(())
     });
 }

@@ -80,6 +80,11 @@ impl State {
         self.hold(Command::Call(Call::logged(place..place + 1)));
     }
 
+    #[cfg(wgpu_30)]
+    pub(crate) fn zero_immediates(&mut self) {
+        self.bindings.immediates.fill(0);
+    }
+
     #[inline]
     fn note_held(&mut self, place: usize, call: Call) {
         self.bindings.calls[place] = Some(call);
@@ -91,6 +96,7 @@ impl State {
     pub(crate) fn forget_bindings(&mut self) {
         let before = self.bindings.calls;
         self.reset();
+        self.dirty_immediates = 0;
         for (place, call) in before.into_iter().enumerate() {
             match (place, call) {
                 (_, None) | (INDICES, _) => {}

@@ -67,7 +67,7 @@ impl<T> Index<Id> for Table<T> {
 pub(crate) type Place = (Option<wgpu::Buffer>, u64);
 
 /// Draws or a dispatch with their arguments in a buffer.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Indirect {
     pub(crate) indexed: bool,
     pub(crate) arguments: Place,

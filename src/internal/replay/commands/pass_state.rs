@@ -47,7 +47,7 @@ pub(super) struct Bindings {
     /// The pipeline was last set or drawn with on another target, which it may not suit.
     pub(super) is_stale: bool,
     pub(super) calls: [Option<Call>; u32::BITS as usize],
-    immediates: Vec<u32>,
+    pub(super) immediates: Vec<u32>,
     /// One bit for each word of `immediates` that has been set.
     pub(super) immediates_set: u64,
     #[cfg(wgpu_30)]

@@ -45,6 +45,9 @@ impl Planner {
             wanted = wanted - self.give_up(wanted & Channels::OCCLUSION, error);
         }
         self.slicer.note_work(work);
+        if self.own_room.is_some() {
+            wanted = self.keep_own_room(wanted);
+        }
         let mut counting = None;
         if wanted.has(Channel::Counter) {
             match self.allowed_way(way) {
@@ -165,6 +168,13 @@ impl Planner {
         }
         match self.split() {
             Ok(()) => self.open_segment(),
+            // The application's queries need the slots, and the budget leaves it passes to spare.
+            Err(Error::CannotSplit(Unsplittable::TooManyPasses))
+                if self.own_room.is_some() && lost.has(Channel::Occlusion) =>
+            {
+                self.close_segment();
+                self.open_segment();
+            }
             Err(error) => return self.give_up(lost, error),
         }
         Channels::NONE

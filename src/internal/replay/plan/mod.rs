@@ -3,6 +3,7 @@
 
 mod budget;
 mod draws;
+mod own_room;
 mod pacing;
 mod planner;
 mod redraws;

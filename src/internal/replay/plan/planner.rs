@@ -46,6 +46,14 @@ pub(super) struct Open {
     tick_before: Option<u32>,
 }
 
+/// The application's own occlusion queries that we measure in a pass.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct OwnRoom {
+    /// How many more the pass may begin.
+    pub(super) queries_left: u32,
+    pub(super) is_open: bool,
+}
+
 pub(crate) struct Planner {
     pub(super) device: Device,
     pub(crate) slicer: Slicer,
@@ -54,6 +62,9 @@ pub(crate) struct Planner {
     /// An implicit pass, while a compute pass interrupts it.
     interrupted: Option<Pass>,
     pub(super) open: Option<Open>,
+    pub(super) own_room: Option<OwnRoom>,
+    /// The channels whose running slice nothing of ours may end, as no slot is left for another.
+    pub(super) uncut: Channels,
     /// What follows the open segment.
     pub(crate) redraws: Vec<Redraws>,
     /// Ticks written by the recordings before this one.
@@ -77,6 +88,8 @@ impl Planner {
             pass,
             interrupted,
             open,
+            own_room: None,
+            uncut: Channels::NONE,
             redraws: Vec::new(),
             earlier_ticks: 0,
             may_share_tick: false,
@@ -191,6 +204,9 @@ impl Planner {
     /// One of the application's own queries begins in wgpu. No split may come before its end.
     #[cfg(feature = "layer")]
     pub(crate) fn begin_own_query(&mut self, channel: Channel) {
+        if self.is_short_of_own_room() {
+            self.split().ok();
+        }
         // The next draw might have no use for the attachment.
         self.open_without_attachment(false);
         // wgpu runs one query of each type at a time.
@@ -262,6 +278,7 @@ impl Planner {
 
     /// Ends the open segment. The next draw opens another, so the caller knows that this is allowed.
     pub(crate) fn close_segment(&mut self) {
+        self.uncut = Channels::NONE;
         self.cut(Channels::ENCLOSING);
         let slices = self.slices_in_segment();
         if let Some(segment) = self.segment() {
@@ -310,7 +327,7 @@ impl Planner {
     /// Ends the running slices among `channels`.
     #[inline]
     pub(crate) fn cut(&mut self, channels: Channels) {
-        let ended = self.slicer.cut(channels);
+        let ended = self.slicer.cut(channels - self.uncut);
         if !ended.is_empty() {
             self.plan.commands.push(Command::Stop(ended));
         }
