@@ -1,32 +1,91 @@
-//! Direct3D's queries for wgpu, with the same right answer on every back end.
+//! Direct3D 9's queries for wgpu: create a query, begin and end it around your draws, and poll for
+//! the result. Sample counts are exact even where wgpu says only yes or no.
 //!
-//! Create an [`Engine`] on your device, and [`Query`] objects from it. Bracket draws with
-//! [`begin`](Record::begin) and [`end`](Record::end), and [`poll`](Query::poll) until the answer is
-//! there. There are no slots, resolve buffers or map calls to manage, and brackets may overlap and
-//! span passes and submissions.
+//! There are no query sets, resolve buffers or maps to manage. Queries may overlap, and span passes,
+//! encoders and submits. A value that cannot be measured gives an error or is marked unknown.
+//!
+//! **No real GPU has run this crate yet.** It is tested on software drivers for Vulkan and GL, on
+//! DX12 under Wine, and on WebGPU in Chromium. It has never run on Metal or Windows.
+//!
+//! ```
+//! # fn render(_: &wgpu::Device, _: &mut wgpu::CommandEncoder) {}
+//! # pollster::block_on(async {
+//! use wgpu_query::{Engine, Occlusion, layer, prelude::*};
+//!
+//! // With the cargo feature `layer`, plain encoders, passes and queues take queries.
+//! let instance = layer::wrap(wgpu::Instance::default());
+//! let adapter = instance.request_adapter(&Default::default()).await?;
+//! let (device, queue) = adapter.request_device(&Default::default()).await?;
+//!
+//! let engine = Engine::new(&device, &queue)?;
+//! let samples = engine.create_latest::<Occlusion>()?;
+//!
+//! for _frame in 0..3 {
+//!     let mut encoder = device.create_command_encoder(&Default::default());
+//!     encoder.begin(&samples)?;
+//!     render(&device, &mut encoder); // any wgpu code
+//!     encoder.end(&samples)?;
+//!     queue.submit([encoder.finish()]);
+//!
+//!     // The GPU runs behind, so this is the newest result that it has finished.
+//!     if let Some(newest) = samples.get()? {
+//!         println!("{} samples passed", newest.answer);
+//!     }
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(()) }).unwrap();
+//! ```
+//!
+//! An [`Engine`] makes queries for one device. A [`Query`] has one result at a time, which you poll,
+//! wait for or await. A [`Latest`] keeps several frames in flight. Commands are methods of the
+//! traits in the [`prelude`].
+//!
+//! # Three ways to record
+//!
+//! The *layer* sits between your program and wgpu, and a device that has it is called *wrapped*. A
+//! *recorder* stands in for one of your encoders for a while. A *context* is one stream of commands
+//! with no encoders or passes, like a Direct3D 9 device.
+//!
+//! | | The layer | A [`Recorder`] | A [`Context`] |
+//! |---|---|---|---|
+//! | For | A renderer that exists, or someone else's | A few passes, on a device that you cannot wrap | A Direct3D 9 port with one rendering thread |
+//! | Start with | `layer::wrap` or `layer::wrap_device` | [`Engine::record`], or [`Engine::render_pass`] for one pass | [`Engine::context`] |
+//! | Passes are | wgpu's | This crate's, with wgpu's methods | Implicit |
+//! | Pipelines that can be counted everywhere | All of the wrapped device | From [`Engine::create_render_pipeline`] | The same |
+//! | Device features and limits | Added by `layer::wrap` | Ask for [`features`] and [`limits`] | The same |
+//! | Submits | You | You | The context |
+//! | A query can span | Any encoders and threads, in the queue's order | Recorders that are finished one after another | The context's flushes |
+//! | wgpu's errors go to | Your error handler | Your error handler | [`Context::flush`] |
+//!
+//! On a wrapped device, recorders and contexts take its plain pipelines too, and a recorder's queries
+//! follow the queue's order.
+//!
+//! # What to use
 //!
 //! | To | Use |
 //! |---|---|
-//! | Measure any wgpu code, unchanged | the `layer` module |
-//! | Keep your own encoders, threads and `submit` | [`Recorder`], or [`SinglePass`] for one pass |
-//! | Have one stream of commands, as in Direct3D 9 | [`Context`] |
-//! | Ask every frame, and read the newest answer | [`Latest`] |
-//! | Count samples exactly, even where wgpu says only yes or no | [`Occlusion`], [`RenderPipeline`] |
-//! | Keep answers on the GPU, and skip draws by them | [`QueryHeap`], [`Record::set_predication`] |
-//! | Port Direct3D 9 code line for line | the `d3d9` module |
-//! | Time a frame | the `profile` module |
-//! | Skip hidden objects | the `cull` module |
+//! | Count samples, or ask whether any passed | [`Occlusion`], [`BinaryOcclusion`] |
+//! | Wait for the GPU, or time it | [`Event`], [`Timestamp`] |
+//! | Count shader invocations | [`PipelineStatistics`] |
+//! | Keep results on the GPU, and skip draws by them | [`QueryHeap`], [`Record::set_predication`] |
+//! | Port Direct3D 9 code line for line | The `d3d9` module |
+//! | Time a frame | The `profile` module |
+//! | Skip hidden objects | The `cull` module |
+//! | Test a renderer without a window | The `testing` module |
 //! | Run in a browser, where nothing may block | [`Engine::new_async`], and await queries |
-//! | Test a renderer without a window | the `testing` module |
 //!
-//! Commands are methods of the traits [`Record`], [`Draw`] and [`Encode`], which the [`prelude`]
-//! brings in. Each module is a cargo feature, and all but `layer` and `testing` are on by default.
-//! The features `spirv` and `glsl` make such shader modules countable.
-//! The feature `stage-timings` measures [`VertexTimings`] and [`PixelTimings`] by experiment.
-//! The features `tracy` and `puffin` connect the profiler to those tools.
+//! The [`guides`] cover each subject in full.
 //!
-//! A value that cannot be measured is refused or marked unknown, never invented. The crate has been
-//! run on software Vulkan, GL, DX12 and WebGPU drivers, and not on Metal, Windows or any real GPU.
+//! # Cargo features
+//!
+//! | Feature | Default | Adds |
+//! |---|---|---|
+//! | `d3d9`, `profile`, `cull` | Yes | The module of that name |
+//! | `layer`, `testing` | No | The module of that name |
+//! | `spirv`, `glsl` | No | Exact counts for shader modules in that language |
+//! | `stage-timings` | No | [`VertexTimings`] and [`PixelTimings`], measured by drawing again |
+//! | `tracy`, `puffin` | No | The profiler's connection to that tool |
+
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(feature = "cull")]
 pub mod cull;
@@ -34,6 +93,8 @@ pub mod cull;
 pub mod d3d9;
 mod engine;
 mod error;
+#[cfg(any(doc, doctest))]
+pub mod guides;
 mod internal;
 #[cfg(feature = "layer")]
 pub mod layer;
@@ -77,9 +138,4 @@ pub mod prelude {
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
-#[doc = include_str!("../docs/browser.md")]
-#[doc = include_str!("../docs/layer.md")]
-#[doc = include_str!("../docs/profiling.md")]
-#[doc = include_str!("../docs/stage-timings.md")]
-#[doc = include_str!("../docs/testing.md")]
-struct ManualExamples;
+struct ReadmeExamples;

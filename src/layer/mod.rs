@@ -1,8 +1,9 @@
 //! Queries on plain wgpu encoders and passes, around code that knows nothing of this crate.
 //!
 //! [`wrap`] the instance, and get the adapter, device, queue and surfaces from it as usual. They
-//! are wgpu's own types. Once the device has an [`Engine`](crate::Engine), its encoders and passes take the
-//! commands of [`Record`](crate::Record), and all its pipelines and bundles can be counted.
+//! are wgpu's own types. Once the device has an [`Engine`](crate::Engine), its encoders and passes
+//! take the commands of [`Record`](crate::Record), its queue takes those of
+//! [`QueueQueries`](crate::QueueQueries), and all its pipelines and bundles can be counted.
 //!
 //! ```
 //! # fn render(_: &wgpu::Device, _: &mut wgpu::CommandEncoder) {}
@@ -24,8 +25,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(()) }).unwrap();
 //! ```
 //!
-//! Each encoder is one recording, as with a [`Recorder`](crate::Recorder), of the newest engine on
-//! its device. `docs/layer.md` has the rules and the limits.
+//! A query measures what the queue runs between its `begin` and its `end`, on whichever encoders and
+//! threads that was recorded. [The guide](crate::guides::layer) has the rules and the limits.
 
 mod capture;
 mod glue;
