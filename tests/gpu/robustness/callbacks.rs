@@ -10,10 +10,12 @@ use crate::support::*;
 
 const OOPS: &str = "the application's own fault";
 
-/// Leaves a callback that panics in the next poll or submit, ahead of any of ours.
-fn plant_panic(rig: &Rig) {
+/// Leaves a callback that panics in the next poll or submit, ahead of any of ours. wgpu 30 would
+/// run it at once if the buffer were dropped.
+fn plant_panic(rig: &Rig) -> wgpu::Buffer {
     let buffer = rig.device().create_buffer(&canvas::buffer(8, Usage::MAP_READ));
     buffer.map_async(wgpu::MapMode::Read, .., |_| std::panic::panic_any(OOPS));
+    buffer
 }
 
 fn assert_passes_panic_on<T>(call: impl FnOnce() -> T) {
@@ -27,7 +29,7 @@ fn a_panic_in_a_wait_or_a_flush_goes_on_and_the_engine_still_works() {
         let (samples, event) = (rig.create::<Occlusion>()?, rig.create::<Event>()?);
         let mut context = rig.context()?;
         rig.bracket(&mut context, &samples, 100)?;
-        plant_panic(rig);
+        let _mapped = plant_panic(rig);
         assert_passes_panic_on(|| context.flush());
         // The commands ran, but wgpu dropped the request to map their results.
         assert_eq!(context.wait(&samples, LONG), Err(Error::NotSubmitted));
@@ -59,7 +61,7 @@ fn a_panic_on_the_engines_thread_goes_on_in_the_task() {
         std::thread::scope(|threads| {
             let task = threads.spawn(|| assert_passes_panic_on(|| pollster::block_on(&event)));
             std::thread::sleep(Duration::from_millis(20));
-            plant_panic(rig);
+            let _mapped = plant_panic(rig);
             task.join().unwrap();
         });
         std::thread::scope(|threads| {
