@@ -219,6 +219,7 @@ impl Query {
     fn flush_and_poll(&self, context: &mut Context, data: &mut [u8]) -> Result<Poll<()>> {
         let handle = &self.state.handle;
         let mut write = |entry: &_, gpu: &_| self.write(entry, gpu, data);
+        context.submit_what_followed_event()?;
         if handle.read(&mut write)?.is_ready() {
             return Ok(Poll::Ready(()));
         }

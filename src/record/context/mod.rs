@@ -58,6 +58,8 @@ pub struct Context {
     keeps_statistics: bool,
     /// How often work has followed an event since the application last caused a submission.
     overtaken_events: u32,
+    /// The latest submission was made for such an event.
+    has_split_at_event: bool,
     /// Made when it is first needed after a flush.
     encoder: Option<wgpu::CommandEncoder>,
     last_submission: Option<wgpu::SubmissionIndex>,
@@ -81,6 +83,7 @@ impl Engine {
             manifest,
             keeps_statistics: false,
             overtaken_events: 0,
+            has_split_at_event: false,
             encoder: None,
             last_submission: None,
             frames: VecDeque::new(),

@@ -128,6 +128,7 @@ impl Context {
     #[inline]
     pub(crate) fn flush_for(&mut self, query: &Handle) -> Result<()> {
         self.check_engine(query)?;
+        self.submit_what_followed_event()?;
         if query.signal.answer().is_some() {
             return Ok(());
         }
@@ -157,7 +158,15 @@ impl Context {
         self.overtaken_events = self.overtaken_events.wrapping_add(1);
         if self.overtaken_events.is_power_of_two() {
             self.submit_unasked();
+            self.has_split_at_event = true;
         }
+    }
+
+    /// Programs rely on a wait for an event to submit the commands after it too. So the first wait
+    /// or poll submits them, even though the event has gone ahead.
+    #[inline]
+    pub(crate) fn submit_what_followed_event(&mut self) -> Result<()> {
+        if self.has_split_at_event { self.submit() } else { Ok(()) }
     }
 
     /// The next flush gives any error.
@@ -169,6 +178,7 @@ impl Context {
     }
 
     fn submit(&mut self) -> Result<()> {
+        self.has_split_at_event = false;
         self.stream.end_pass();
         if !self.stream.has_work() && !self.stream.is_long() {
             return self.stream.core.ledger().check_alive();

@@ -434,3 +434,18 @@ fn thousands_of_events_make_few_submissions() {
         Ok(())
     });
 }
+
+#[test]
+fn waiting_for_an_event_on_its_context_submits_the_later_commands_too() {
+    on_full_devices(|rig| {
+        let event = d3d9::Device::new(rig.engine()).create_query(d3d9::D3DQUERYTYPE_EVENT)?;
+        let (samples, mut context) = (rig.create::<Occlusion>()?, rig.context()?);
+        event.issue(&mut context, d3d9::D3DISSUE_END).ok()?;
+        rig.bracket(&mut context, &samples, 100)?;
+        rig.finish_all();
+        assert_eq!(event.poll_data(&mut []), d3d9::S_OK);
+        assert_eq!(event.get_data(&mut context, &mut [], d3d9::D3DGETDATA_FLUSH), d3d9::S_OK);
+        assert_eq!((rig.usage().submissions, samples.wait(LONG)?), (2, 100));
+        Ok(())
+    });
+}
