@@ -55,7 +55,11 @@ impl Capabilities {
             Counting::Shader => shader,
         };
         if counting == Some(Counting::Shader) {
-            let in_shaders = check_shader_counting(gpu).await?;
+            let in_shaders = match check_shader_counting(gpu).await {
+                // Counts are then refused, and every other type of query still works.
+                Err(Error::OutOfMemory) => Trusted::default(),
+                checked => checked?,
+            };
             gpu.trust(Trusted { query_sets: query_set_counts, ..in_shaders });
         }
         let has_ticks_between_passes = gpu.has(Features::TIMESTAMP_QUERY_INSIDE_ENCODERS)
