@@ -217,10 +217,11 @@ pub enum Uncountable {
     /// A stage timing needs each draw made again, and one cannot be. Holds the cause.
     #[error("a draw cannot be made again to time its stages, because {0}; `pause` around it")]
     NoRedraw(&'static str),
-    /// Vulkan forbids a query for vertex or clipper statistics around a mesh draw.
+    /// Vulkan forbids a query for vertex or clipper statistics around a mesh draw, and wgpu runs
+    /// only one statistics query at a time.
     #[error(
         "a QuerySet's statistics cannot include a mesh draw, or overlap a statistics query of the \
-         application's that could; `pause` around the pass"
+         application's that is left to wgpu; `pause` around the pass"
     )]
     MeshStatistics,
     /// A pass is measured as it is recorded, and this one was recorded while no query needed that.

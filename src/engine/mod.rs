@@ -48,10 +48,10 @@ pub struct Engine {
 }
 
 /// What a new engine asks of the layer, which lies above it. Set when a device is first wrapped.
-pub(crate) static LAYER: OnceLock<Layer> = OnceLock::new();
+pub(crate) static LAYER_HOOKS: OnceLock<LayerHooks> = OnceLock::new();
 
 /// Both leave a device that is not wrapped alone.
-pub(crate) struct Layer {
+pub(crate) struct LayerHooks {
     /// The same device, with encoders that the layer does not record.
     pub(crate) device_for_engine: fn(&wgpu::Device) -> wgpu::Device,
     /// Makes the device's own encoders record for the engine.
@@ -83,10 +83,10 @@ impl Engine {
         queue: &wgpu::Queue,
         options: Options,
     ) -> Result<Self> {
-        let beneath = LAYER.get().map(|layer| (layer.device_for_engine)(device));
+        let beneath = LAYER_HOOKS.get().map(|layer| (layer.device_for_engine)(device));
         let core = Core::new(device, beneath.as_ref().unwrap_or(device), queue, options).await?;
         let engine = Self { core: Arc::new(core) };
-        LAYER.get().inspect(|layer| (layer.attach)(&engine));
+        LAYER_HOOKS.get().inspect(|layer| (layer.attach)(&engine));
         Ok(engine)
     }
 

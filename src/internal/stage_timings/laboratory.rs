@@ -14,7 +14,7 @@ use crate::internal::ledger::{Channel, Experiment};
 use crate::internal::replay::commands::{
     Attachments, Bound, ColorAttachment, Operands, State, User,
 };
-use crate::internal::replay::plan::{Planner, Redraw, Redraws, Target};
+use crate::internal::replay::plan::{PassSetup, Planner, Redraw, Redraws};
 
 const LABEL: &str = "wgpu-query stage timings";
 const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::Rgba8Unorm;
@@ -112,7 +112,7 @@ impl Laboratory {
         let variants = variants(experiment).1.len();
         Ok(Redraws {
             experiment,
-            target: Target { attachments, ..Target::default() },
+            target: PassSetup { attachments, ..PassSetup::default() },
             size,
             shrink,
             passes: (0..variants).cycle().take(variants * TRIES).collect(),

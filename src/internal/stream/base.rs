@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::internal::base::util::lock;
 use crate::internal::ledger::{HostCount, Order, RecordingId};
 use crate::internal::replay::commands::{Operands, State};
-use crate::internal::replay::plan::{Device, PassBudget, Plan, Planner};
+use crate::internal::replay::plan::{DeviceFacts, PassBudget, Plan, Planner};
 use crate::internal::replay::player::Player;
 use crate::internal::shared::Core;
 
@@ -58,7 +58,8 @@ impl Stream {
         let (plan, operands) = core.spares.take::<(Plan, Operands)>();
         let mut ledger = core.ledger();
         let max_ticks = ledger.max_load() as u32;
-        let device = Device { features: core.gpu.features, quirks: core.gpu.quirks, max_ticks };
+        let device =
+            DeviceFacts { features: core.gpu.features, quirks: core.gpu.quirks, max_ticks };
         Self {
             core: Arc::clone(core),
             state: State::default(),

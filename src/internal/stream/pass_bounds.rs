@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::base::Stream;
 use crate::error::{Error, Result};
 use crate::internal::replay::commands::{Attachments, Command, Id};
-use crate::internal::replay::plan::{PassKind, Target};
+use crate::internal::replay::plan::{PassKind, PassSetup};
 
-pub(super) fn describe(kind: PassKind, attachments: Attachments) -> Target {
+pub(super) fn describe(kind: PassKind, attachments: Attachments) -> PassSetup {
     let size = |texture: &wgpu::Texture| [texture.width(), texture.height()];
     let size_limit = attachments.textures().next().map(size).unwrap_or_default();
-    Target {
+    PassSetup {
         kind,
         size_limit,
         extent: attachments.extent(),

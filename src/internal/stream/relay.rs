@@ -15,7 +15,7 @@ use crate::internal::ledger::{Channel, Channels, Demand, SliceRange};
 use crate::internal::replay::commands::{
     Arguments, Attachments, Binding, Bound, Call, CallLog, Command, Indirect, User,
 };
-use crate::internal::replay::plan::{PassKind, Target};
+use crate::internal::replay::plan::{PassKind, PassSetup};
 use crate::internal::shared::HeapStore;
 
 /// A query of the application's own that is measured in our slices.
@@ -75,7 +75,7 @@ impl Stream {
         attachments: Attachments,
         own_set_cause: Option<&'static str>,
     ) {
-        self.planner.begin_pass(Target { own_set_cause, ..describe(kind, attachments) });
+        self.planner.begin_pass(PassSetup { own_set_cause, ..describe(kind, attachments) });
         self.state.debug_depth_at_pass = self.state.debug_depth;
         self.state.reset();
         self.state.is_relayed = true;

@@ -158,7 +158,7 @@ impl Log {
             + self.immediates.capacity()
     }
 
-    pub(super) fn play_on_render(&self, calls: Range<u32>, pass: &mut forward::RenderPass) {
+    pub(super) fn play_on_render(&self, calls: Range<u32>, pass: &mut forward::RealRenderPass) {
         use PassCall::*;
         for call in part(&self.calls, &calls) {
             match *call {
@@ -209,7 +209,7 @@ impl Log {
         }
     }
 
-    pub(super) fn play_on_compute(&self, calls: Range<u32>, pass: &mut forward::ComputePass) {
+    pub(super) fn play_on_compute(&self, calls: Range<u32>, pass: &mut forward::RealComputePass) {
         use PassCall::*;
         for call in part(&self.calls, &calls) {
             match *call {
@@ -251,7 +251,7 @@ impl Log {
 }
 
 fn draw_indirect(
-    pass: &mut forward::RenderPass,
+    pass: &mut forward::RealRenderPass,
     work: Work,
     buffer: &DispatchBuffer,
     offset: u64,

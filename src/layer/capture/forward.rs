@@ -43,7 +43,10 @@ impl Encoder {
         lock(&self.0.notes)
     }
 
-    pub(super) fn render_pass(&self, descriptor: &wgpu::RenderPassDescriptor<'_>) -> RenderPass {
+    pub(super) fn render_pass(
+        &self,
+        descriptor: &wgpu::RenderPassDescriptor<'_>,
+    ) -> RealRenderPass {
         let mut real = descriptor.clone();
         if let Some(writes) = &mut real.timestamp_writes {
             query_sets::unwrap(&mut writes.query_set);
@@ -57,7 +60,10 @@ impl Encoder {
         pass
     }
 
-    pub(super) fn compute_pass(&self, descriptor: &wgpu::ComputePassDescriptor<'_>) -> ComputePass {
+    pub(super) fn compute_pass(
+        &self,
+        descriptor: &wgpu::ComputePassDescriptor<'_>,
+    ) -> RealComputePass {
         let mut real = descriptor.clone();
         if let Some(writes) = &mut real.timestamp_writes {
             query_sets::unwrap(&mut writes.query_set);
@@ -127,25 +133,25 @@ pub(super) struct Pass<Real> {
     occlusion: Option<(Arc<OwnSet>, Vec<u32>)>,
 }
 
-pub(super) type RenderPass = Pass<DispatchRenderPass>;
-pub(super) type ComputePass = Pass<DispatchComputePass>;
+pub(super) type RealRenderPass = Pass<DispatchRenderPass>;
+pub(super) type RealComputePass = Pass<DispatchComputePass>;
 
 // wgpu lends a custom pass only by `&`. Its own calls come by `&mut`, and need not lock.
-implement!(RenderPassInterface for Mutex<RenderPass>, |this| exclusive(this));
-implement!(ComputePassInterface for Mutex<ComputePass>, |this| exclusive(this));
+implement!(RenderPassInterface for Mutex<RealRenderPass>, |this| exclusive(this));
+implement!(ComputePassInterface for Mutex<RealComputePass>, |this| exclusive(this));
 
 #[inline]
 pub(super) fn of_render_pass<'a>(
     pass: &'a wgpu::RenderPass<'_>,
-) -> Option<MutexGuard<'a, RenderPass>> {
-    pass.as_custom::<Custom<Mutex<RenderPass>>>().map(|ours| lock(&ours.0))
+) -> Option<MutexGuard<'a, RealRenderPass>> {
+    pass.as_custom::<Custom<Mutex<RealRenderPass>>>().map(|ours| lock(&ours.0))
 }
 
 #[inline]
 pub(super) fn of_compute_pass<'a>(
     pass: &'a wgpu::ComputePass<'_>,
-) -> Option<MutexGuard<'a, ComputePass>> {
-    pass.as_custom::<Custom<Mutex<ComputePass>>>().map(|ours| lock(&ours.0))
+) -> Option<MutexGuard<'a, RealComputePass>> {
+    pass.as_custom::<Custom<Mutex<RealComputePass>>>().map(|ours| lock(&ours.0))
 }
 
 impl<Real> Deref for Pass<Real> {
@@ -190,7 +196,7 @@ macro_rules! query_methods {
     };
 }
 
-impl ComputePass {
+impl RealComputePass {
     query_methods!();
 
     pub(super) fn set_pipeline(&mut self, pipeline: &DispatchComputePipeline) {
@@ -198,7 +204,7 @@ impl ComputePass {
     }
 }
 
-impl RenderPass {
+impl RealRenderPass {
     query_methods!();
 
     pub(super) fn set_pipeline(&mut self, pipeline: &DispatchRenderPipeline) {

@@ -16,7 +16,7 @@ use crate::layer::observer::Observer;
 use crate::layer::shared::Shared;
 
 #[derive(Debug)]
-pub(in crate::layer) struct Device {
+pub(in crate::layer) struct WrappedDevice {
     pub(in crate::layer) shared: Arc<Shared>,
     /// The wrapped one.
     queue: DispatchQueue,
@@ -31,7 +31,7 @@ enum User {
     Engine,
 }
 
-impl Deref for Device {
+impl Deref for WrappedDevice {
     type Target = DispatchDevice;
 
     fn deref(&self) -> &DispatchDevice {
@@ -39,17 +39,17 @@ impl Deref for Device {
     }
 }
 
-implement!(DeviceInterface for Device);
+implement!(DeviceInterface for WrappedDevice);
 
 fn shared(device: &wgpu::Device) -> Option<&Arc<Shared>> {
-    device.as_custom::<Custom<Device>>().map(|ours| &ours.0.shared)
+    device.as_custom::<Custom<WrappedDevice>>().map(|ours| &ours.0.shared)
 }
 
 /// The device that an engine on `device` should work with.
 pub(in crate::layer) fn for_engine(device: &wgpu::Device) -> wgpu::Device {
-    let Some(ours) = device.as_custom::<Custom<Device>>() else { return device.clone() };
+    let Some(ours) = device.as_custom::<Custom<WrappedDevice>>() else { return device.clone() };
     let (shared, queue) = (Arc::clone(&ours.0.shared), ours.0.queue.clone());
-    wgpu::Device::from_custom(Custom(Device { shared, queue, user: User::Engine }))
+    wgpu::Device::from_custom(Custom(WrappedDevice { shared, queue, user: User::Engine }))
 }
 
 /// Makes the encoders of a wrapped device record for `engine`.
@@ -65,7 +65,7 @@ pub(crate) fn observe(engine: &Engine, observer: Weak<dyn Observer>) -> Result<(
     shared(engine.device()).map(|shared| shared.observers.add(observer)).ok_or(Error::NotWrapped)
 }
 
-impl Device {
+impl WrappedDevice {
     pub(super) fn for_application(
         shared: Arc<Shared>,
         queue: DispatchQueue,

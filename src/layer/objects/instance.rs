@@ -4,7 +4,7 @@ use std::pin::Pin;
 
 use wgpu::custom::*;
 
-use super::device::{Device, Surface};
+use super::device::{Surface, WrappedDevice};
 use super::opening::{Told, wrap_both};
 use super::queue::Queue;
 use crate::engine::{features, limits_with_room};
@@ -62,7 +62,7 @@ behind! {
     wgpu::Instance: Instance => real;
     wgpu::Adapter: Adapter => real;
     wgpu::Surface<'_>: Surface => real;
-    wgpu::Device: Device => shared.real;
+    wgpu::Device: WrappedDevice => shared.real;
     wgpu::Queue: Queue => real;
 }
 
@@ -165,7 +165,7 @@ impl Surface {
     }
 
     fn configure(&self, device: &DispatchDevice, configuration: &wgpu::SurfaceConfiguration) {
-        let ours = device.as_custom::<Custom<Device>>();
+        let ours = device.as_custom::<Custom<WrappedDevice>>();
         self.inner.configure(ours.map_or(device, |ours| &ours.0.shared.inner), configuration);
     }
 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use wgpu::custom::{DispatchDevice, DispatchQueue};
 
-use super::device::{Device, attach, for_engine};
+use super::device::{WrappedDevice, attach, for_engine};
 use super::queue::{self, Queue};
-use crate::engine::{LAYER, Layer};
+use crate::engine::{LAYER_HOOKS, LayerHooks};
 use crate::error::{Error, Result};
 use crate::internal::base::compat::is_queue_of;
 use crate::layer::glue::handles;
@@ -58,7 +58,7 @@ pub fn wrap_device(
     device: &wgpu::Device,
     queue: &wgpu::Queue,
 ) -> Result<(wgpu::Device, wgpu::Queue)> {
-    let has_layer = device.as_custom::<Custom<Device>>().is_some();
+    let has_layer = device.as_custom::<Custom<WrappedDevice>>().is_some();
     if has_layer != queue.as_custom::<Custom<Queue>>().is_some() || !is_queue_of(device, queue) {
         return Err(Error::InvalidCall("the queue belongs to another device"));
     }
@@ -87,9 +87,9 @@ pub(super) fn wrap_both(
     told: Told,
     has_past: bool,
 ) -> (DispatchDevice, DispatchQueue) {
-    LAYER.get_or_init(|| Layer { device_for_engine: for_engine, attach });
+    LAYER_HOOKS.get_or_init(|| LayerHooks { device_for_engine: for_engine, attach });
     let inner = handles::inner_device(&device);
     let shared = Arc::new(Shared::new(device, inner, has_past));
     let queue = queue::wrap(&shared, queue, inner_queue);
-    (Device::for_application(shared, queue.clone(), told.features, told.limits), queue)
+    (WrappedDevice::for_application(shared, queue.clone(), told.features, told.limits), queue)
 }

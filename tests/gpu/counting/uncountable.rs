@@ -219,7 +219,7 @@ fn bad_shaders_and_descriptors_are_errors() {
         ));
         assert_fails!(
             rig.feature_pipeline("white", |pipeline| pipeline.vertex.module = unregistered),
-            Error::InvalidCall(_)
+            Error::InvalidCall(cause) if cause.contains("module")
         );
         Ok(())
     });

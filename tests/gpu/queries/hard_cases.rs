@@ -119,7 +119,7 @@ fn a_helper_draw_can_be_left_out() {
             rig.draw(context, 25)
         })?;
         assert_eq!((samples, rig.pixels_of([255; 4])?), (125, 64 * 64));
-        assert_fails!(context.resume(), Error::InvalidCall(_));
+        assert_fails!(context.resume(), Error::InvalidCall(cause) if cause.contains("pause"));
         Ok(())
     });
 }

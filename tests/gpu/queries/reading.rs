@@ -213,7 +213,7 @@ fn objects_of_another_engine_are_refused() {
 
         let (_, foreign_queue) =
             pollster::block_on(rig.adapter().request_device(&Default::default()))?;
-        assert_fails!(Engine::new(rig.device(), &foreign_queue), Error::InvalidCall(_));
+        assert_fails!(Engine::new(rig.device(), &foreign_queue), Error::InvalidCall(cause) if cause.contains("queue"));
         Ok(())
     });
 }

@@ -15,7 +15,7 @@ mod ticks;
 
 pub(crate) use budget::PassBudget;
 pub(crate) use draws::Planned;
-pub(crate) use planner::{Device, Planner};
-pub(crate) use segment::{PassKind, Plan, Segment, Target};
+pub(crate) use planner::{DeviceFacts, Planner};
+pub(crate) use segment::{PassKind, PassSetup, Plan, Segment};
 #[cfg(feature = "stage-timings")]
 pub(crate) use segment::{Redraw, Redraws};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::budget::PassBudget;
 use super::pacing::Pacer;
-use super::segment::{PassKind, Plan, Redraws, Segment, Target};
+use super::segment::{PassKind, PassSetup, Plan, Redraws, Segment};
 use crate::error::{Result, Unsplittable};
 use crate::internal::base::quirks::Quirks;
 use crate::internal::gpu::Lanes;
@@ -14,7 +14,7 @@ use crate::internal::replay::commands::{Command, Step};
 
 /// All that the planner knows of a device.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Device {
+pub(crate) struct DeviceFacts {
     pub(crate) features: wgpu::Features,
     pub(crate) quirks: Quirks,
     /// The most that one recording may write.
@@ -22,7 +22,7 @@ pub(crate) struct Device {
 }
 
 pub(super) struct Pass {
-    pub(super) target: Target,
+    pub(super) target: PassSetup,
     /// Its load operations have been given to a segment.
     is_loaded: bool,
     /// Its latest segment, while that is in the plan.
@@ -55,7 +55,7 @@ pub(super) struct OwnRoom {
 }
 
 pub(crate) struct Planner {
-    pub(super) device: Device,
+    pub(super) device: DeviceFacts,
     pub(crate) slicer: Slicer,
     pub(crate) plan: Plan,
     pub(super) pass: Option<Pass>,
@@ -79,7 +79,7 @@ pub(crate) struct Planner {
 }
 
 impl Planner {
-    pub(crate) fn new(device: Device, slicer: Slicer, plan: Plan, passes: PassBudget) -> Self {
+    pub(crate) fn new(device: DeviceFacts, slicer: Slicer, plan: Plan, passes: PassBudget) -> Self {
         let (pass, interrupted, open) = (None, None, None);
         let mut planner = Self {
             device,
@@ -120,7 +120,7 @@ impl Planner {
     }
 
     #[inline]
-    pub(crate) fn target(&self) -> Option<&Target> {
+    pub(crate) fn target(&self) -> Option<&PassSetup> {
         self.pass.as_ref().map(|pass| &pass.target)
     }
 
@@ -134,7 +134,7 @@ impl Planner {
     }
 
     /// No pass is in progress, unless it is an implicit one.
-    pub(crate) fn begin_pass(&mut self, target: Target) {
+    pub(crate) fn begin_pass(&mut self, target: PassSetup) {
         self.settle();
         let (kind, is_loaded) = (target.kind, target.kind == PassKind::Implicit);
         let before = self.pass.replace(Pass { target, is_loaded, latest: None });
@@ -158,7 +158,7 @@ impl Planner {
     }
 
     /// Starts the pass anew in a segment that has the load operations of `target`.
-    pub(crate) fn reload(&mut self, target: Target) {
+    pub(crate) fn reload(&mut self, target: PassSetup) {
         self.close_segment();
         self.open_segment();
         if let Some(segment) = self.segment() {

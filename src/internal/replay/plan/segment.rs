@@ -18,7 +18,7 @@ pub(crate) enum PassKind {
 
 /// A pass of the application's.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Target {
+pub(crate) struct PassSetup {
     pub(crate) kind: PassKind,
     /// For the player alone.
     pub(crate) attachments: Arc<Attachments>,
@@ -36,7 +36,7 @@ pub(crate) struct Target {
 /// One wgpu pass: all of a pass of the application's, or a piece of it.
 #[derive(Default)]
 pub(crate) struct Segment {
-    pub(crate) target: Target,
+    pub(crate) target: PassSetup,
     /// It takes the pass's load operations. Otherwise it loads.
     pub(crate) first: bool,
     /// It takes the pass's store operations and resolves. Otherwise it stores.
@@ -57,7 +57,7 @@ pub(crate) struct Segment {
 /// The passes of one experiment.
 pub(crate) struct Redraws {
     pub(crate) experiment: Experiment,
-    pub(crate) target: Target,
+    pub(crate) target: PassSetup,
     /// The size of the segment's own target.
     pub(crate) size: [u32; 2],
     /// The viewport and the scissor are divided by this.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use wgpu::Features;
 
-use super::{Device, PassBudget, Plan, Planner, Target};
+use super::{DeviceFacts, PassBudget, PassSetup, Plan, Planner};
 use crate::error::{Error, Uncountable, Unsplittable};
 use crate::internal::base::quirks::{Quirk, Quirks};
 use crate::internal::counting::Way::{self, Attachment, Counter};
@@ -16,8 +16,8 @@ use crate::options::Options;
 const INSIDE_PASSES: Features =
     Features::TIMESTAMP_QUERY.union(Features::TIMESTAMP_QUERY_INSIDE_PASSES);
 
-fn screen() -> Target {
-    Target { extent: Some(([1280, 720], 1)), size_limit: [1280, 720], ..Target::default() }
+fn screen() -> PassSetup {
+    PassSetup { extent: Some(([1280, 720], 1)), size_limit: [1280, 720], ..PassSetup::default() }
 }
 
 fn attachment(format: wgpu::TextureFormat) -> Way {
@@ -35,11 +35,11 @@ fn attachment(format: wgpu::TextureFormat) -> Way {
 struct Frame(Planner, Ledger<()>);
 
 impl Frame {
-    fn new(features: Features, quirks: &[Quirk], target: Target) -> Self {
+    fn new(features: Features, quirks: &[Quirk], target: PassSetup) -> Self {
         let quirks = quirks.iter().fold(Quirks::NONE, |all, &quirk| all.with(quirk, true));
         let mut ledger = Ledger::new(&Options::new(), quirks, 1.0);
         let passes = PassBudget::new(quirks.has(Quirk::FewCommandBuffers).then(Arc::default));
-        let device = Device { features, quirks, max_ticks: 1 << 20 };
+        let device = DeviceFacts { features, quirks, max_ticks: 1 << 20 };
         let mut planner = Planner::new(device, ledger.open(Order::First), Plan::default(), passes);
         planner.begin_pass(target);
         Self(planner, ledger)
@@ -76,7 +76,7 @@ impl Frame {
 #[test]
 fn a_full_query_set_splits_the_pass_or_fails_only_the_queries_beyond_it() {
     for is_transient in [false, true] {
-        let mut frame = Frame::new(Features::empty(), &[], Target { is_transient, ..screen() });
+        let mut frame = Frame::new(Features::empty(), &[], PassSetup { is_transient, ..screen() });
         let queries = [(); 4100].map(|()| frame.bracket(Channel::Occlusion, &[Counter]));
         let expected = [(4096, false), (4, false)];
         assert_eq!(frame.segments(Channel::Occlusion), expected[..2 - usize::from(is_transient)]);

@@ -10,7 +10,7 @@ use crate::error::{Result, Uncountable};
 use crate::internal::gpu::{CountAttachment, Gpu, Lanes};
 use crate::internal::ledger::{Channel, Channels};
 use crate::internal::replay::commands::Attachments;
-use crate::internal::replay::plan::{PassKind, Segment, Target};
+use crate::internal::replay::plan::{PassKind, PassSetup, Segment};
 
 /// The segment that is open in wgpu.
 pub(super) struct Live {
@@ -33,7 +33,7 @@ struct Attached {
 }
 
 impl Attached {
-    fn new(gpu: &Gpu, target: &Target, lanes: &Arc<Lanes>, slots: &Slots) -> Result<Self> {
+    fn new(gpu: &Gpu, target: &PassSetup, lanes: &Arc<Lanes>, slots: &Slots) -> Result<Self> {
         let size = target
             .extent
             .map_or_else(|| measure(gpu, &target.attachments), |(size, _)| Ok(size))?;
@@ -54,7 +54,7 @@ impl Attached {
 fn measure(gpu: &Gpu, attachments: &Attachments) -> Result<[u32; 2]> {
     let texture = attachments.textures().next().ok_or(Uncountable::UnknownTargetSize)?;
     let level = |level: u32| [texture.width(), texture.height()].map(|side| (side >> level).max(1));
-    let target = Target { attachments: Arc::new(attachments.clone()), ..Target::default() };
+    let target = PassSetup { attachments: Arc::new(attachments.clone()), ..PassSetup::default() };
     let segment = Segment { target, ..Segment::default() };
     let fits = |&[width, height]: &[u32; 2]| {
         let tried = gpu.checked(|_| {
