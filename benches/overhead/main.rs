@@ -44,7 +44,6 @@ fn main() -> Result<()> {
         ("gpu_culler", culling::on_the_gpu),
         ("hierarchy", culling::by_hierarchy),
         ("scale", scale),
-        ("startup", startup),
         ("bytes", bytes),
         ("layer", layer::figures),
         ("layer.large", layer::large),
@@ -53,6 +52,9 @@ fn main() -> Result<()> {
     ];
     let wanted: Vec<_> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    if wanted.is_empty() || wanted.iter().any(|wanted| wanted == "startup") {
+        println!("startup {:.3}", startup()?);
+    }
     let stage = Stage::new()?;
     eprintln!(
         "{}, {} counting",
@@ -184,14 +186,15 @@ fn scale(stage: &Stage) -> Result<Figures> {
     )])
 }
 
-/// Milliseconds to create an engine.
-fn startup(stage: &Stage) -> Result<Figures> {
-    let create = |_| {
-        let start = std::time::Instant::now();
-        wgpu_query::Engine::new(stage.device(), stage.engine.queue())?;
-        Ok(start.elapsed().as_secs_f64() * 1e3)
-    };
-    Ok(vec![("startup", median((0..9).map(create).collect::<Result<_>>()?))])
+/// Milliseconds for the first engine of the process. Later ones reuse what its checks found.
+fn startup() -> Result<f64> {
+    let instance =
+        wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle_from_env());
+    let adapter = common::gpu::choose_adapter(&instance, None)?;
+    let (device, queue) = common::gpu::request_device(&adapter)?;
+    let start = std::time::Instant::now();
+    let _engine = wgpu_query::Engine::new(&device, &queue)?;
+    Ok(start.elapsed().as_secs_f64() * 1e3)
 }
 
 /// Includes the handles themselves.

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use cpu_time::ThreadTime;
 use wgpu_query::{Counting, Engine, Options, RenderPipeline, TimestampSupport};
 
 use crate::common::canvas::{self, COLOR, ops};
@@ -19,7 +20,7 @@ pub trait Workload {
 #[derive(Debug)]
 pub struct Cost {
     frame: Duration,
-    /// All but the wait for the driver.
+    /// This thread's CPU time, without what it spends in waiting for the driver.
     cpu: Duration,
     pub allocations: f64,
 }
@@ -37,6 +38,7 @@ impl Cost {
 /// Started before recording.
 pub struct Stopwatch {
     start: Instant,
+    cpu_start: ThreadTime,
     waited: Duration,
     allocations: usize,
 }
@@ -48,11 +50,16 @@ fn allocations() -> usize {
 
 impl Stopwatch {
     pub fn start() -> Self {
-        Self { allocations: allocations(), waited: Duration::ZERO, start: Instant::now() }
+        Self {
+            allocations: allocations(),
+            waited: Duration::ZERO,
+            start: Instant::now(),
+            cpu_start: ThreadTime::now(),
+        }
     }
 
     pub fn wait_for_the_driver(&mut self, stage: &Stage) -> Result<()> {
-        let start = Instant::now();
+        let start = ThreadTime::now();
         stage.device().poll(wgpu::PollType::wait_indefinitely())?;
         self.waited += start.elapsed();
         Ok(())
@@ -62,7 +69,7 @@ impl Stopwatch {
         let frame = self.start.elapsed();
         Cost {
             frame,
-            cpu: frame - self.waited,
+            cpu: self.cpu_start.elapsed() - self.waited,
             allocations: (allocations() - self.allocations) as f64,
         }
     }

@@ -62,12 +62,16 @@ pub fn choose_adapter(
 }
 
 pub fn open_on(adapter: &wgpu::Adapter, options: Options) -> Result<Engine> {
-    let (device, queue) = pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
+    let (device, queue) = request_device(adapter)?;
+    Ok(Engine::with_options(&device, &queue, options)?)
+}
+
+pub fn request_device(adapter: &wgpu::Adapter) -> Result<(wgpu::Device, wgpu::Queue)> {
+    Ok(pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
         required_features: wgpu_query::features(adapter),
         required_limits: adapter.limits(),
         ..Default::default()
-    }))?;
-    Ok(Engine::with_options(&device, &queue, options)?)
+    }))?)
 }
 
 /// The adapter and its back end.

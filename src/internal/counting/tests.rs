@@ -9,12 +9,21 @@ use super::shader::{Analysis, Stage};
 use super::transform;
 use crate::error::Error;
 use crate::internal::gpu::{AttachmentKind, DepthUse, DrawKind, Shading};
-use crate::testing::{Setup, adapters, on_every_adapter};
+use crate::testing::{Setup, adapters};
+use crate::{Options, Quirk};
+
+/// Wine runs on llvmpipe under another name, so its quirk has to be asked for.
+fn setup() -> Setup {
+    match std::env::var_os("HIDDEN_LLVMPIPE") {
+        Some(_) => Setup::new().options(Options::new().quirk(Quirk::CoveredTilesSkipped, true)),
+        None => Setup::new(),
+    }
+}
 
 #[test]
 fn a_counter_carries_past_32_bits() {
     const BEFORE: u64 = (1 << 32) - 1000;
-    on_every_adapter(|harness| {
+    setup().on_every_adapter(|harness| {
         let gpu = &harness.engine().core.gpu;
         let kind = DrawKind::new(1, DepthUse::Absent, Shading::Solid);
         let counts = pollster::block_on(check::count_in_counters(gpu, kind, BEFORE))?;
@@ -25,7 +34,7 @@ fn a_counter_carries_past_32_bits() {
 
 #[test]
 fn every_way_passes_its_check_on_these_drivers() {
-    on_every_adapter(|harness| {
+    setup().on_every_adapter(|harness| {
         let gpu = &harness.engine().core.gpu;
         let trusted = pollster::block_on(check::check_shader_counting(gpu))?;
         let tests_early = gpu.has(wgpu::Features::SHADER_EARLY_DEPTH_TEST);

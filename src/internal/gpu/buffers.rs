@@ -61,8 +61,9 @@ impl Gpu {
     pub(crate) fn borrow_buffer(&self, purpose: Purpose, bytes: u64) -> Result<Arc<Pooled>> {
         let size = bytes.max(256).next_power_of_two().min(self.limits.max_buffer_size).max(bytes);
         let free = lock(&self.buffers.pool).find(|pooled| {
-            let suits = pooled.purpose == purpose && pooled.buffer.size() == size;
-            (suits && Arc::strong_count(pooled) == 1).then(|| Arc::clone(pooled))
+            let is_free = Arc::strong_count(pooled) == 1;
+            let suits = is_free && pooled.purpose == purpose && pooled.buffer.size() == size;
+            suits.then(|| Arc::clone(pooled))
         });
         if let Some(pooled) = free {
             return Ok(pooled);

@@ -49,12 +49,16 @@ fn check_required(adapters: &[wgpu::Adapter]) {
 }
 
 /// The default options. `FORCE_COUNTING=shader` is for an emulated back end whose QuerySet counts
-/// where the real one would not.
+/// where the real one would not, and `HIDDEN_LLVMPIPE` for one that runs on llvmpipe under another name.
 pub fn options() -> Options {
+    let mut options = Options::new();
+    if std::env::var_os("HIDDEN_LLVMPIPE").is_some() {
+        options = options.quirk(wgpu_query::Quirk::CoveredTilesSkipped, true);
+    }
     match std::env::var("FORCE_COUNTING").as_deref() {
-        Ok("shader") => Options::new().counting(Counting::Shader),
+        Ok("shader") => options.counting(Counting::Shader),
         Ok(other) => panic!("FORCE_COUNTING is {other:?}, and can only be \"shader\""),
-        Err(_) => Options::new(),
+        Err(_) => options,
     }
 }
 
