@@ -46,7 +46,8 @@ impl Planner {
         }
         self.slicer.note_work(work);
         if self.own_room.is_some() {
-            wanted = self.keep_own_room(wanted);
+            // The mask changes nothing, but lets the compiler drop the other channels' code.
+            wanted = self.keep_own_room(wanted) & (wanted | Channels::OCCLUSION);
         }
         let mut counting = None;
         if wanted.has(Channel::Counter) {

@@ -20,7 +20,7 @@ pub(super) struct Needs<'a> {
 impl Open {
     /// `None` if this segment can take the draw. Otherwise, the channels that cannot measure the
     /// draw should the pass be one that cannot be split.
-    #[inline]
+    #[inline(always)]
     pub(super) fn refuses(&self, needs: Needs<'_>, slices: &PerChannel<u32>) -> Option<Channels> {
         let Needs { starting, lanes } = needs;
         let lacks_slot = |channel: Channel, room| {
