@@ -50,7 +50,7 @@
 //! | For | A renderer that exists, or someone else's | A few passes, on a device that you cannot wrap | A Direct3D 9 port with one rendering thread |
 //! | Start with | `layer::wrap` or `layer::wrap_device` | [`Engine::record`], or [`Engine::render_pass`] for one pass | [`Engine::context`] |
 //! | Passes are | wgpu's | This crate's, with wgpu's methods | Implicit |
-//! | Pipelines that can be counted everywhere | All of the wrapped device | From [`Engine::create_render_pipeline`] | The same |
+//! | Pipelines that can be counted everywhere | Nearly all of the wrapped device | From [`Engine::create_render_pipeline`] | The same |
 //! | Device features and limits | Added by `layer::wrap` | Ask for [`features`] and [`limits`] | The same |
 //! | Submits | You | You | The context |
 //! | A query can span | Any encoders and threads, in the queue's order | Recorders that are finished one after another | The context's flushes |

@@ -42,7 +42,7 @@ fn every_draw_is_counted() {
 #[test]
 fn every_invocation_is_counted() {
     covering(
-        &[Setup::new().options(Options::new().statistics(Counting::Shader))],
+        &[Setup::new().options(adapters::options().statistics(Counting::Shader))],
         |rig, context| {
             let statistics = twice_and_once_more::<PipelineStatistics>(rig, context)?;
             assert_eq!(statistics.fragment_invocations, 2 * ALL);

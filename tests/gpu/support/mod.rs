@@ -43,7 +43,7 @@ impl Profile {
             | Features::TIMESTAMP_QUERY_INSIDE_ENCODERS
             | Features::TIMESTAMP_QUERY_INSIDE_PASSES
             | Features::MULTI_DRAW_INDIRECT_COUNT;
-        let in_shaders = Options::new().counting(Counting::Shader);
+        let in_shaders = crate::support::adapters::options().counting(Counting::Shader);
         let (features, options) = match self {
             Self::Full => {
                 (dx12 | Features::PIPELINE_STATISTICS_QUERY, crate::support::adapters::options())
