@@ -83,7 +83,8 @@ fn block(statements: &[Statement], place: Place, functions: &mut Vec<String>) ->
             }
             Statement::Switch(on, case, other) => {
                 let [case, other] = [case, other].map(|own| block(own, place, functions));
-                format!("switch {on} {{\ncase 2u {{\n{case}}}\ndefault {{\n{other}}}\n}}")
+                // FXC rejects what naga writes for a case that ends in `discard`, unless it is a block.
+                format!("switch {on} {{\ncase 2u {{{{\n{case}}}}}\ndefault {{{{\n{other}}}}}\n}}")
             }
             Statement::Loop(body) => {
                 let body = block(body, Place { is_in_loop: true, ..place }, functions);
