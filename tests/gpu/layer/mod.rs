@@ -6,6 +6,7 @@ mod commands;
 mod d3d9;
 mod differential;
 mod existing_devices;
+mod noop;
 mod order;
 mod own_queries;
 mod plain;
