@@ -187,7 +187,7 @@ macro_rules! stage_timings {
         impl Recipe for $kind {
             fn shape(core: &Core) -> Result<Shape> {
                 if !CAN_EXPERIMENT {
-                    let reason = "wgpu has no counters for it; turn on the cargo feature \
+                    let reason = "wgpu exposes no vendor counters; turn on the cargo feature \
                                   `stage-timings`, which measures it by repeating the draws";
                     return Err(Error::unsupported($name, reason));
                 }
